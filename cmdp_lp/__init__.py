@@ -1,0 +1,1 @@
+"""Constrained Markov decision processes as sparse linear programs, with a certificate."""

@@ -1,0 +1,1 @@
+"""The finite CMDP, its policies, their exact evaluation, and the solution."""

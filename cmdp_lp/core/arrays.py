@@ -1,0 +1,43 @@
+"""Array types, and the few operations on ragged rows that SciPy does too slowly for small models."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+
+def offsets(counts: Ints) -> Ints:
+    """Where each row begins, and the last one ends, given the rows' lengths."""
+    result = np.zeros(len(counts) + 1, dtype=np.int32)
+    counts.cumsum(out=result[1:])
+    return result
+
+
+def take_rows(indptr: Ints, rows: Ints) -> tuple[Ints, Ints]:
+    """Select rows of a compressed matrix: the positions of their entries, and their new `indptr`."""
+    first = indptr[rows]
+    counts = indptr[1:][rows] - first
+    taken = offsets(counts)
+    return (first - taken[:-1]).repeat(counts) + np.arange(taken[-1]), taken
+
+
+def row_of_entry(indptr: Ints) -> Ints:
+    """The row that each entry of a compressed matrix lies in."""
+    return np.arange(len(indptr) - 1).repeat(indptr[1:] - indptr[:-1])
+
+
+def first_of_runs(values: Ints) -> Bools:
+    """Mark the first item of each run of equal values."""
+    first = np.ones(len(values), dtype=bool)
+    first[1:] = values[1:] != values[:-1]
+    return first
+
+
+def least_per_group(groups: Ints, keys: Floats) -> Ints:
+    """For each group that occurs, in rising order, the position of its least key."""
+    order = np.lexsort((keys, groups))
+    return order[first_of_runs(groups[order])]

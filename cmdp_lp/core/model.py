@@ -1,0 +1,286 @@
+"""A finite constrained Markov decision process, stored as one sparse row per allowed (state, action) pair."""
+
+import copy
+import difflib
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+
+from . import tolerances
+from .arrays import Floats, Ints, offsets, row_of_entry
+from .errors import InputError
+
+Start = Hashable | Mapping[Any, float] | Sequence[float] | Floats
+
+
+class CMDP:
+    """States, allowed (state, action) pairs, sparse transitions and named costs.
+
+    Row k of `transitions` is the distribution of the next state after action `pair_action[k]` in
+    state `pair_state[k]`, and `costs[name][k]` is what that step costs. The pairs may come in any
+    order; they are stored by state, and every per-pair array of the library follows that order.
+    `states` and `actions` name the indices. `start` is a state, a mapping from states to
+    probabilities or a vector of probabilities; the default is the first state.
+
+    >>> model = CMDP(
+    ...     pair_state=[0, 0, 1], pair_action=[0, 1, 0],
+    ...     transitions=[[0.5, 0.5], [0, 1], [0, 1]], costs={"reward": [5, 10, -1]},
+    ... )
+    >>> model
+    CMDP(2 states, 3 pairs, costs: reward)
+    """
+
+    pair_state: Ints
+    pair_action: Ints
+    transitions: csr_array
+    costs: Mapping[str, Floats]
+    states: Sequence[Any]
+    actions: Sequence[Any]
+    start: Floats
+    warnings: tuple[str, ...] = ()
+    _elimination_order: Ints | None = None
+    """An order of the states in which no policy's LU factors fill in, where the builder knows one."""
+
+    def __init__(
+        self,
+        *,
+        pair_state: ArrayLike,
+        pair_action: ArrayLike,
+        transitions: Any,
+        costs: Mapping[str, ArrayLike],
+        states: Sequence[Hashable] | None = None,
+        actions: Sequence[Hashable] | None = None,
+        start: Start | None = None,
+    ) -> None:
+        matrix = _as_matrix(transitions)
+        pairs, count = matrix.shape
+        check_size(count, matrix.nnz)
+        state = _as_indices("pair_state", pair_state, pairs, count)
+        action = _as_indices("pair_action", pair_action, pairs, None if actions is None else len(actions))
+        self.states = _as_names("states", states, count)
+        self.actions = _as_names(
+            "actions", actions, int(action.max()) + 1 if actions is None else len(actions)
+        )
+
+        order = np.argsort(state, kind="stable")
+        self.pair_state, self.pair_action, self.transitions = state[order], action[order], matrix[order]
+        self.costs = {name: _as_cost(name, values, pairs)[order] for name, values in costs.items()}
+        self._check_pairs()
+        self._normalize_rows()
+        self._check_costs()
+        self.start = self._distribution(self.states[0] if start is None else start)
+
+    @classmethod
+    def _unchecked(cls, **fields: Any) -> Self:
+        """For builders inside the library, whose arrays are valid and sorted by construction."""
+        model = cls.__new__(cls)
+        vars(model).update(fields)
+        return model
+
+    def __repr__(self) -> str:
+        return f"CMDP({self.num_states} states, {self.num_pairs} pairs, costs: {', '.join(self.costs)})"
+
+    @property
+    def num_states(self) -> int:
+        return len(self.start)
+
+    @property
+    def num_pairs(self) -> int:
+        return len(self.pair_state)
+
+    def index(self, state: Hashable) -> int:
+        """The position of a state, given by its name or by that name as text."""
+        if not isinstance(self.states, tuple):  # a range or a link's states, which look themselves up
+            try:
+                return self.states.index(int(state) if isinstance(state, str) else state)
+            except ValueError:
+                pass
+        elif state in self._positions:
+            return self._positions[state]
+        raise InputError(f"the model has no state {state!r}; {suggest(state, self.states[:1000])}")
+
+    def cost(self, name: str) -> Floats:
+        """The cost of each pair under this name."""
+        if name not in self.costs:
+            raise InputError(f"the model has no cost {name!r}; {suggest(name, self.costs)}")
+        return self.costs[name]
+
+    def pair(self, position: int) -> tuple[Any, Any]:
+        """The (state, action) that a position in a per-pair array stands for."""
+        return self.states[self.pair_state[position]], self.actions[self.pair_action[position]]
+
+    def starting_at(self, start: Start) -> Self:
+        """The same model with another start."""
+        model = copy.copy(self)
+        model.start = self._distribution(start)
+        return model
+
+    @cached_property
+    def _first_pair(self) -> Ints:
+        """The pairs of state s are `_first_pair[s]:_first_pair[s + 1]`."""
+        return offsets(np.bincount(self.pair_state, minlength=self.num_states))
+
+    @cached_property
+    def _flow(self) -> csr_array:
+        """P − I: times a function of the state, each pair's expected change of that function.
+
+        Each row begins with the pair's own state, even where that entry is 0. It is minus the sum
+        of the others, since P(stay) − 1 would lose the digits of a rare departure.
+        """
+        matrix = self.transitions
+        row = row_of_entry(matrix.indptr)
+        moves = (matrix.indices != self.pair_state[row]).nonzero()[0]
+        row, chance = row[moves], matrix.data[moves]
+        indptr = offsets(np.bincount(row, minlength=self.num_pairs) + 1)
+        indices, data = np.empty(indptr[-1], dtype=np.int32), np.empty(indptr[-1])
+        own, others = indptr[:-1], row + np.arange(1, len(row) + 1)
+        indices[own], data[own] = self.pair_state, -np.bincount(row, chance, self.num_pairs)
+        indices[others], data[others] = matrix.indices[moves], chance
+        return csr_array((data, indices, indptr), shape=matrix.shape)
+
+    @cached_property
+    def _positions(self) -> dict[Hashable, int]:
+        as_text: dict[Hashable, int] = {str(state): k for k, state in enumerate(self.states)}
+        return as_text | {state: k for k, state in enumerate(self.states)}
+
+    def _describe(self, position: int) -> str:
+        return "state {!r}, action {!r}".format(*self.pair(position))
+
+    def _check_pairs(self) -> None:
+        idle = np.flatnonzero(np.bincount(self.pair_state, minlength=len(self.states)) == 0)
+        if idle.size:
+            raise InputError(
+                f"state {self.states[idle[0]]!r} has no action; "
+                "if the process ends there, give it an action that stays put"
+            )
+        key = self.pair_state * len(self.actions) + self.pair_action
+        order = np.argsort(key, kind="stable")
+        repeated = order[1:][np.diff(key[order]) == 0]
+        if repeated.size:
+            raise InputError(f"{self._describe(repeated[0])} is given twice; give each pair once")
+
+    def _normalize_rows(self) -> None:
+        matrix = self.transitions
+        row = row_of_entry(matrix.indptr)
+        bad = np.flatnonzero(~((matrix.data >= 0) & (matrix.data <= 1 + tolerances.ROW_SUM)))
+        if bad.size:
+            raise InputError(
+                f"{self._describe(row[bad[0]])} has the probability {matrix.data[bad[0]]:g}; "
+                "probabilities lie between 0 and 1"
+            )
+        sums = np.bincount(row, matrix.data, self.num_pairs)
+        miss = np.abs(sums - 1)
+        worst = int(miss.argmax())
+        if miss[worst] > tolerances.ROW_SUM:
+            raise InputError(
+                f"the probabilities of {self._describe(worst)} sum to {sums[worst]:.10g}, not 1; "
+                "add the missing successor, or give at least six digits"
+            )
+        if miss[worst] > tolerances.TIE:
+            self.warnings = (
+                f"probabilities were rescaled to sum to 1; the furthest, of {self._describe(worst)}, "
+                f"summed to {sums[worst]:.13g}",
+            )
+        rounding = 4 * tolerances.EPSILON  # rows this close are kept bit for bit, so files round-trip
+        matrix.data /= np.where(miss > rounding, sums, 1.0)[row]
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+
+    def _check_costs(self) -> None:
+        if not self.costs:
+            raise InputError("the model has no cost or reward; give it at least one")
+        for name, values in self.costs.items():
+            bad = np.flatnonzero(~(np.abs(values) < 1e100))
+            if bad.size:
+                raise InputError(
+                    f"{name!r} is {values[bad[0]]:g} at {self._describe(bad[0])}; costs must be finite "
+                    "(below 1e100 in size), so leave out an action that is not allowed"
+                )
+
+    def _distribution(self, start: Any) -> Floats:
+        result = np.zeros(len(self.states))
+        try:
+            if isinstance(start, Mapping):
+                for state, probability in start.items():
+                    result[self.index(state)] += probability
+            elif isinstance(start, list) or (np.ndim(getattr(start, "shape", 0)) and np.ndim(start)):
+                result[:] = np.asarray(start, dtype=float).reshape(result.shape)
+            else:
+                result[self.index(start)] = 1.0
+        except InputError:
+            raise
+        except (TypeError, ValueError):
+            raise InputError(
+                f"the start must be a state, a mapping from states to probabilities, "
+                f"or {len(result)} probabilities"
+            ) from None
+        if not (result.min() >= 0 and abs(result.sum() - 1) <= tolerances.ROW_SUM):
+            raise InputError(
+                f"the start's probabilities must be at least 0 and sum to 1; they sum to {result.sum():g}"
+            )
+        return result / result.sum()
+
+
+def check_size(states: float, transitions: float, remedy: str = "use a smaller model") -> None:
+    """Refuse a model past the limits, before it is built."""
+    for count, limit, what in (
+        (states, tolerances.MAX_STATES, "states"),
+        (transitions, tolerances.MAX_TRANSITIONS, "transitions"),
+    ):
+        if count > limit:
+            size = f"{count:,.0f}" if count < 1e12 else f"about {count:.1e}"
+            raise InputError(f"the model needs {size} {what}, past the limit of {limit:,}; {remedy}")
+
+
+def suggest(wanted: object, known: Iterable[object]) -> str:
+    """The end of a message about an unknown name: the nearest known one, or the first few."""
+    names = [str(name) for name in known]
+    lowered = {name.lower(): name for name in names}
+    close = difflib.get_close_matches(str(wanted).lower(), lowered, n=1)
+    if close:
+        return f"did you mean {lowered[close[0]]!r}?"
+    return "choose from " + ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
+
+
+def _as_matrix(transitions: Any) -> csr_array:
+    try:
+        matrix = csr_array(transitions if hasattr(transitions, "shape") else np.asarray(transitions, float))
+        if matrix.ndim != 2 or 0 in matrix.shape or matrix.dtype.kind == "c":
+            raise ValueError(f"got shape {matrix.shape} of {matrix.dtype}")
+        matrix.check_format(full_check=True)
+        return matrix.astype(float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"transitions must be a matrix of pairs × states ({error})") from None
+
+
+def _as_indices(what: str, values: ArrayLike, length: int, limit: int | None) -> Ints:
+    array = np.asarray(values)
+    if array.shape != (length,) or array.dtype.kind not in "iu":
+        raise InputError(f"{what} must hold one whole number for each of the {length} rows of transitions")
+    limit = tolerances.MAX_TRANSITIONS if limit is None else limit
+    outside = array[(array < 0) | (array >= limit)]
+    if outside.size:
+        raise InputError(f"{what} holds {outside[0]}, outside 0 to {limit - 1}")
+    return array.astype(np.intp)
+
+
+def _as_names(what: str, names: Sequence[Hashable] | None, count: int) -> Sequence[Any]:
+    if names is None or (isinstance(names, range) and names == range(count)):
+        return range(count)
+    listed = tuple(names.tolist() if isinstance(names, np.ndarray) else names)
+    if len(listed) != count or len(set(listed)) != count:
+        raise InputError(f"{what} must hold {count} different names; it holds {len(set(listed))}")
+    return listed
+
+
+def _as_cost(name: str, values: ArrayLike, pairs: int) -> Floats:
+    if not isinstance(name, str) or not name.strip():
+        raise InputError(f"a cost's name must be text, not {name!r}")
+    try:
+        return np.asarray(values, dtype=float).reshape(pairs)
+    except (TypeError, ValueError):
+        raise InputError(f"cost {name!r} must hold one number for each of the {pairs} pairs") from None

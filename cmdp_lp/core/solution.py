@@ -1,0 +1,115 @@
+"""What a solve returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from .arrays import Floats
+from .errors import InputError
+from .policy import Mixture, Policy
+from .problem import Constraint, Problem
+
+
+@dataclass(frozen=True)
+class ConstraintResult(Constraint):
+    """A constraint, its `value` under the policy, and its price.
+
+    The `multiplier` (η) is the gain in the objective per unit that the bound is relaxed. Where the
+    problem has one constraint, `multiplier_range` holds every optimal η and `multiplier` is its lower end.
+    """
+
+    value: float
+    multiplier: float
+    multiplier_range: tuple[float, float] | None
+
+
+@dataclass(frozen=True)
+class SolverRun:
+    """How the answer was reached."""
+
+    start: Literal["warm", "cold"]
+    pivots: int
+    """Simplex iterations of HiGHS."""
+    states: int
+    """States in the LP that HiGHS was given; the certificate prices the rest. 0: a master LP only."""
+    evaluations: int
+    """Policies evaluated by policy iteration, before a warm start or to complete a cold one."""
+
+
+@dataclass(frozen=True)
+class Check:
+    """The verdict of an independent method, a sentence on it, and that method's own figures."""
+
+    name: str
+    outcome: Literal["agree", "disagree", "inconclusive", "skipped"]
+    detail: str
+    figures: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Solution:
+    """An optimal policy, its exact value, the multipliers, and the certificate.
+
+    `gain` (L) and `bias` (h) belong to the Lagrangian, in the objective's own sense. Under
+    discounting `bias` is the Lagrangian's value function and `gain` its value from the start.
+    """
+
+    problem: Problem
+    policy: Policy | Mixture
+    objective: float
+    bounds: tuple[float, float]
+    """The optimum lies between these: one is a dual bound, the other the policy's evaluated value."""
+    constraints: tuple[ConstraintResult, ...]
+    values: Mapping[str, float]
+    """Every cost of the model under the policy."""
+    occupation: Floats
+    """Per pair: the share of time (x), or the expected discounted number of visits."""
+    reduced_costs: Floats
+    """Per pair: how much worse than the best action it is for the Lagrangian; infinite if it loses gain."""
+    gain: float
+    bias: Floats
+    solver: SolverRun
+    warnings: tuple[str, ...] = ()
+    checks: tuple[Check, ...] = ()
+
+    @property
+    def multiplier(self) -> float:
+        """η*, where the problem has one constraint."""
+        return self._only_constraint().multiplier
+
+    @property
+    def multiplier_range(self) -> tuple[float, float]:
+        """Every optimal η, where the problem has one constraint. It is wide only at a breakpoint."""
+        found = self._only_constraint().multiplier_range
+        assert found is not None
+        return found
+
+    def _only_constraint(self) -> ConstraintResult:
+        if len(self.constraints) != 1:
+            raise InputError(
+                f"the problem has {len(self.constraints)} constraints, not one; "
+                "read each multiplier from solution.constraints"
+            )
+        return self.constraints[0]
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows = [(self.problem.objective, f"{self.objective:.10g}")]
+        for limit in self.constraints:
+            rows.append((str(limit), f"{limit.value:.10g}, multiplier {limit.multiplier:.10g}"))
+        rows.append(("bounds", "{:.13g} to {:.13g}".format(*self.bounds)))
+        if isinstance(self.policy, Mixture):
+            rows.append(("policy", f"a draw at the start among {len(self.policy.policies)}"))
+        else:
+            rows.append(("randomizes in", ", ".join(map(str, self.policy.randomized)) or "no state"))
+        rows += [(f"check {check.name}", check.outcome) for check in self.checks]
+        return rows + [("warning", warning) for warning in self.warnings]
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({'; '.join(f'{key}: {value}' for key, value in self._rows())})"
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        cell = '<{0} style="text-align:left">{1}</{0}>'.format
+        rows = (f"<tr>{cell('th', escape(key))}{cell('td', escape(text))}</tr>" for key, text in self._rows())
+        return f"<table><caption>{escape(str(self.problem))}</caption>{''.join(rows)}</table>"

@@ -1,0 +1,29 @@
+"""Every tolerance and limit of size that the solvers use, each with its reason."""
+
+import sys
+
+EPSILON = sys.float_info.epsilon
+
+CERTIFICATE = 1e-9
+"""Largest relative gap between the two bounds of an answer."""
+
+NEAR_ZERO = 1e-3
+"""A value below this share of the least nonzero cost has no relative accuracy; the share stands in."""
+
+FEASIBILITY = 1e-11
+"""Relative excess over a constraint's bound that is put down to rounding."""
+
+TIE = 1e-12
+"""Relative difference below which two actions, gains or policies count as equally good."""
+
+AGREEMENT = 1e-8
+"""Relative difference that a cross-check accepts: the certificate's gap plus the other method's own."""
+
+ROW_SUM = 1e-5
+"""How far a row of probabilities may be from 1: enough for six-digit decimals, far less than a typo."""
+
+MAX_STATES = 6_000_000
+"""Above the largest link of the documented range (p0 = 0.99, rmax = 40, cmax = 0.001: 4.3 million)."""
+
+MAX_TRANSITIONS = 60_000_000
+"""Keeps memory to a few gigabytes, and every index within the 32 bits of SuperLU and HiGHS."""
