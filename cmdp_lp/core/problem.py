@@ -123,7 +123,10 @@ class Problem:
         """For each row of `_costs`, the size below which a value has no relative accuracy."""
         sizes = np.abs(self._costs)
         least = sizes.min(axis=1, where=sizes > 0, initial=math.inf)
-        return tolerances.NEAR_ZERO * np.where(least < math.inf, least, 1.0)
+        floors = tolerances.NEAR_ZERO * np.where(least < math.inf, least, 1.0)
+        bounds = np.abs(self._bounds)  # a small bound is meant, and is kept to its own accuracy
+        floors[1:] = bounds.clip(tolerances.NEAR_ZERO * floors[1:], floors[1:])
+        return floors
 
     @property
     def _horizon(self) -> float:

@@ -1,0 +1,73 @@
+"""A first guess at the policy, η* and the age cap, from the renewal structure of a link.
+
+The guess idles until a threshold age, then sends until a delivery, giving each packet the same
+number of attempts. Its cycle has closed-form moments, so the threshold that spends the budget does too.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Ints
+from ..core.model import CMDP
+from .channel import Channel
+from .model import IDLE, MAX_AGE_CAP, NEW, RETRANSMIT, check_link_size, link_states
+from .penalty import Penalty
+from .tail import best_survival
+
+TAIL = 1e-13
+"""The share of the objective that the first cap aims to cut off: below the digits that are printed."""
+
+
+@dataclass(frozen=True)
+class Outline:
+    threshold: float
+    retransmissions: int
+    multiplier: float
+    cap: int
+
+    def choice(self, model: CMDP) -> Ints:
+        age, attempts, _ = link_states(model).coordinates
+        sending = np.where((attempts > 0) & (attempts <= self.retransmissions), RETRANSMIT, NEW)
+        waiting = age < min(math.floor(self.threshold), age[-1])
+        return model._first_pair[:-1] + np.where(waiting, IDLE, sending)
+
+
+def outline(channel: Channel, cmax: float, *, clamp: bool, penalty: Penalty, energy: float) -> Outline:
+    errors = channel.stationary @ np.array(channel.errors)
+    count = np.arange(1.0, len(errors) + 1)  # entry q of each array: a packet gets q + 1 attempts
+    lost = errors.cumprod()
+    reach = np.append(1.0, lost[:-1])
+    success = reach * (1 - errors)
+    with np.errstate(all="ignore"):
+        delivered = success.cumsum()
+        slots = reach.cumsum() / delivered  # from the threshold to the delivery
+        squares = ((reach * (2 * count - 1)).cumsum() + 2 * count * lost * slots) / delivered
+        spent = energy * slots + (1 - energy) / delivered
+        fresh, fresh_squares = (success * count).cumsum() / delivered, (success * count**2).cumsum() / delivered
+        threshold = np.maximum(spent / cmax - slots + fresh, 1.0)
+        cycle = np.maximum(threshold - fresh, 0.0) + slots
+        peak = cycle + fresh
+        age = (peak**2 + squares - slots**2 - fresh_squares) / (2 * cycle)
+    best = int(np.where(np.isfinite(age), age, np.inf).argmin()) if np.isfinite(age).any() else -1
+    start, top = float(threshold[best]), float(peak[best])
+    if penalty.flat_from is not None and not top < penalty.flat_from:
+        return Outline(penalty.flat_from / 2, best, 0.0, penalty.flat_from)
+    check_link_size(channel, top if top < math.inf else 1e300)
+
+    if channel.size == 1:
+        decay = math.log(max(lost[best], 1e-300)) / (best + 1)
+        wait = (math.log(TAIL) + math.log(-math.expm1(decay))) / decay + best
+    else:
+        survival = zip(range(1, 201), best_survival(channel, clamp), strict=False)
+        decay = min(log / k for k, log in survival if k == 200)
+        wait = 1.2 * math.log(TAIL) / min(decay, -1e-9) + len(errors) + 0.1 * top
+    wait *= 1 + 0.1 * max(0.0, (penalty.power or 1) - 1)
+    cap = math.ceil(min(top + wait + 3, max(MAX_AGE_CAP, top + wait / 2)))
+
+    # At the optimum, waiting one more slot costs as much as the Lagrangian gain: f(peak) = J + η·cmax.
+    costs = penalty(np.linspace(fresh[best], top, 9).round().astype(int) if penalty.function else np.array([top]))
+    mean = costs.mean() if penalty.function else costs[0] / (1 + (penalty.power or math.inf))
+    multiplier = (costs[-1] - mean) / cmax if cmax < 1 else 0.0
+    return Outline(start, best, float(multiplier) if math.isfinite(multiplier) else 0.0, cap)

@@ -1,0 +1,153 @@
+"""The one adapter to HiGHS."""
+
+import threading
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import highspy
+import numpy as np
+
+from ..core.arrays import Bools, Floats, Ints
+
+Options = Mapping[str, bool | int | float | str]
+
+TIGHT: Options = {
+    "output_flag": False,
+    "presolve": "off",
+    "solver": "simplex",
+    "small_matrix_value": 1e-12,  # the least allowed: HiGHS drops smaller entries
+    "primal_feasibility_tolerance": 1e-10,  # the least allowed
+    "dual_feasibility_tolerance": 1e-10,
+}
+
+WARM: Options = {
+    **TIGHT,
+    # A policy's basis is a long chain. With looser pivoting or with scaling, HiGHS's factors of it overflow.
+    "factor_pivot_threshold": 0.5,
+    "simplex_scale_strategy": 0,
+}
+
+_USUAL: Options = {"output_flag": False, "small_matrix_value": 1e-12}
+COLD: Sequence[Options] = (
+    {**_USUAL, "presolve": "off", "factor_pivot_threshold": 0.5, "simplex_scale_strategy": 0},
+    {**_USUAL, "presolve": "on"},
+    {**_USUAL, "presolve": "off", "simplex_strategy": 4},
+    {**_USUAL, "presolve": "off", "solver": "ipm"},
+)
+"""No one setting solves every occupation LP from nothing; these are tried in turn."""
+
+_STATUS = {
+    highspy.HighsModelStatus.kOptimal: "optimal",
+    highspy.HighsModelStatus.kInfeasible: "infeasible",
+    highspy.HighsModelStatus.kUnboundedOrInfeasible: "infeasible",  # an occupation LP is bounded
+}
+
+_BRIEF = 2000
+"""An LP with fewer matrix entries ends before anyone could press Ctrl-C."""
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimize cost·x over x ≥ 0 with lower ≤ A x ≤ upper; A is compressed by column."""
+
+    cost: Floats
+    indptr: Ints
+    indices: Ints
+    data: Floats
+    lower: Floats
+    upper: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """Which columns and which rows' slacks are basic."""
+
+    columns: Bools
+    rows: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    status: str
+    """"optimal", "infeasible", or HiGHS's own word for why it stopped."""
+    primal: Floats
+    dual: Floats
+    pivots: int
+
+
+def run(program: Program, options: Options, basis: Basis | None = None) -> Result:
+    highs = _load(program, options)
+    if highs is None:
+        return Result("coefficients out of HiGHS's range", np.zeros(0), np.zeros(0), 0)
+    if basis is not None:
+        status, start = highspy.HighsBasisStatus, highspy.HighsBasis()
+        column, row = (status.kLower, status.kBasic), (status.kUpper, status.kBasic)
+        start.col_status = [column[basic] for basic in basis.columns.tolist()]
+        start.row_status = [row[basic] for basic in basis.rows.tolist()]
+        start.alien = False
+        highs.setBasis(start)  # if the count of basic variables is off, HiGHS starts from nothing
+    if len(program.data) < _BRIEF:
+        highs.run()
+    else:
+        _run_interruptibly(highs)
+    found, outcome = highs.getSolution(), highs.getModelStatus()
+    result = Result(
+        _STATUS.get(outcome) or highs.modelStatusToString(outcome),
+        np.array(found.col_value),
+        np.array(found.row_dual),
+        max(0, highs.getInfoValue("simplex_iteration_count")[1]),
+    )
+    highs.clearModel()  # a Highs object refers to itself, so its memory would wait for the collector
+    return result
+
+
+def write(
+    program: Program, path: Path, *, columns: Sequence[str], rows: Sequence[str], maximize: bool
+) -> None:
+    """Write MPS or LP format, by the ending of `path`. With `maximize`, as the maximum of −cost."""
+    highs = _load(program, _USUAL)
+    if highs is None:
+        raise OSError("a coefficient is out of HiGHS's range")
+    lp = highs.getLp()
+    lp.col_names_, lp.row_names_ = list(columns), list(rows)
+    if maximize:
+        lp.col_cost_, lp.sense_ = -program.cost + 0.0, highspy.ObjSense.kMaximize
+    highs.passModel(lp)
+    if highs.writeModel(str(path)) == highspy.HighsStatus.kError:
+        raise OSError("HiGHS could not write the file")
+
+
+def _load(program: Program, options: Options) -> "highspy.Highs | None":
+    highs = highspy.Highs()
+    for name, value in options.items():
+        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:  # HiGHS raises nothing itself
+            raise RuntimeError(f"HiGHS {highs.version()} refuses the option {name} = {value!r}")
+    columns, rows = len(program.cost), len(program.upper)
+    status = highs.passModel(
+        columns, rows, len(program.data), int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize),
+        0.0, program.cost, np.zeros(columns), np.full(columns, np.inf), program.lower, program.upper,
+        program.indptr, program.indices, program.data, np.zeros(columns, dtype=np.int32),
+    )  # fmt: skip
+    return None if status == highspy.HighsStatus.kError else highs
+
+
+def _run_interruptibly(highs: "highspy.Highs") -> None:
+    """Python sees Ctrl-C only between its own instructions, so HiGHS runs in a thread while it waits."""
+    highs.HandleUserInterrupt = True
+    done = threading.Event()
+
+    def work() -> None:
+        try:
+            highs.run()
+        finally:
+            done.set()
+
+    threading.Thread(target=work, daemon=True).start()
+    try:
+        while not done.wait(0.1):
+            pass
+    except KeyboardInterrupt:
+        highs.cancelSolve()
+        done.wait(1.0)
+        raise

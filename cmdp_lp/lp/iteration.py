@@ -1,0 +1,169 @@
+"""Policy iteration on a weighted sum of a problem's costs: Howard's method, multichain models included."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..core import tolerances
+from ..core.arrays import Floats, Ints, first_of_runs
+from ..core.chain import Chain
+from ..core.errors import NotCertifiedError
+from ..core.policy import Policy
+from ..core.problem import Problem
+from ..core.structure import end_components, steer
+
+MAX_ROUNDS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A deterministic policy, evaluated for every row of the problem's standard form.
+
+    `choice[s]` is the pair taken in state s. Weighting the rows gives any Lagrangian for free.
+    """
+
+    problem: Problem
+    choice: Ints
+    chain: Chain
+    gain: Floats
+    bias: Floats
+
+    @cached_property
+    def totals(self) -> Floats:
+        """The objective and each constraint's value, from the start."""
+        if self.problem.discount is not None:
+            return self.bias @ self.problem.model.start
+        return self.gain[:, 0] if self.chain.unichain else self.gain @ self.problem.model.start
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """For each row, the size against which its total's accuracy is measured."""
+        costs = np.abs(self.problem._costs.take(self.choice, axis=1))
+        return np.maximum(costs @ self.chain.occupation, self.problem._floors)
+
+    @property
+    def policy(self) -> Policy:
+        return Policy._choosing(self.problem.model, self.choice)
+
+    def reduced_costs(self, weights: Floats) -> Floats:
+        """Per pair: cost + E[bias(next)] − bias − gain, which is 0 on the policy's own pairs."""
+        gain = weights @ self.gain
+        result = backup(self.problem, weights @ self.problem._costs, weights @ self.bias)
+        result -= gain if len(gain) == 1 else gain[self.problem.model.pair_state]
+        return result
+
+    def noise(self, weights: Floats, pairs: Ints) -> Floats:
+        """The size up to which these pairs' reduced costs are rounding, or too small to matter."""
+        problem, sizes = self.problem, np.abs(weights)
+        flow = problem.model._flow
+        moving = -flow.data[flow.indptr[pairs]] + (problem.discount is not None) / problem._horizon
+        terms = sizes @ np.abs(problem._costs.take(pairs, axis=1))
+        terms += moving * (sizes @ np.abs(self.bias.take(problem.model.pair_state[pairs], axis=1)))
+        return 4 * tolerances.EPSILON * terms + 0.1 * tolerances.TIE * (sizes @ self.sizes) / problem._horizon
+
+
+def backup(problem: Problem, cost: Floats, bias: Floats) -> Floats:
+    """Per pair: cost + γ·E[bias(next)] − bias(state), with γ = 1 for the long-run average."""
+    change = problem.model._flow @ bias
+    if problem.discount is not None:
+        change *= problem.discount
+        change -= (1 - problem.discount) * bias[problem.model.pair_state]
+    change += cost
+    return change
+
+
+def lagrangian(multipliers: Floats | float) -> Floats:
+    """The weights (1, η) of the standard form's rows."""
+    return np.append(1.0, multipliers)
+
+
+class PolicyIteration:
+    """Evaluates and improves the deterministic policies of one problem, and counts the evaluations."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.model = problem, problem.model
+        self.evaluations = 0
+
+    def evaluate(self, choice: Ints) -> Point:
+        self.evaluations += 1
+        chain = Chain(self.model, choice, None, self.problem.discount)
+        return Point(self.problem, choice, chain, *chain.values(self.problem._costs))
+
+    def greedy(self, values: Floats) -> Ints:
+        """In each state, the first pair with the least value."""
+        least = np.minimum.reduceat(values, self.model._first_pair[:-1])
+        best = (values <= least[self.model.pair_state]).nonzero()[0]
+        return best[first_of_runs(self.model.pair_state[best])]
+
+    def optimize(self, weights: Floats, point: Point) -> Point:
+        """A policy that is optimal in every state for the weighted costs, improved from `point`."""
+        seen, slack = set(), 1.0
+        for _ in range(MAX_ROUNDS):
+            choice = self.improve(weights, point, slack)
+            if choice is None:
+                return point
+            key = hash(choice.tobytes())
+            if key in seen:  # rounding has led in a circle; the certificate judges what a coarser test gives
+                slack *= 4
+            seen.add(key)
+            point = self.evaluate(choice)
+        raise NotCertifiedError(f"policy iteration did not settle in {MAX_ROUNDS} rounds")
+
+    def improve(self, weights: Floats, point: Point, slack: float = 1.0) -> Ints | None:
+        """A better policy, by gain first and by bias among equals; None if there is none."""
+        reduced = point.reduced_costs(weights)
+        drift = gain_drift(point, weights, slack)
+        if drift is not None:
+            if drift.min() < 0:
+                return self._raise_gain(weights, point, drift, slack)
+            reduced[drift > 0] = np.inf
+        better = (reduced < 0).nonzero()[0]
+        better = better[reduced[better] < -slack * point.noise(weights, better)]
+        return self._switch(point.choice, better, reduced)
+
+    def _switch(self, choice: Ints, pairs: Ints, values: Floats) -> Ints | None:
+        """`choice` with, in each state that has some of `pairs`, the one of least value."""
+        pairs = pairs[choice[self.model.pair_state[pairs]] != pairs]
+        if not pairs.size:
+            return None
+        states = self.model.pair_state[pairs]
+        least = np.full(len(choice), np.inf)
+        np.minimum.at(least, states, values[pairs])
+        best = pairs[values[pairs] == least[states]]
+        best = best[first_of_runs(self.model.pair_state[best])]
+        result = choice.copy()
+        result[self.model.pair_state[best]] = best
+        return result
+
+    def _raise_gain(self, weights: Floats, point: Point, drift: Floats, slack: float) -> Ints | None:
+        """Howard's step moves one layer of states at a time; within an end component, move them all."""
+        ends, gain = end_components(self.model), weights @ point.gain
+        best = np.full(ends.count + 1, np.inf)
+        np.minimum.at(best, ends.component, gain)
+        behind = (ends.component >= 0) & (gain > best[ends.component] + slack * _gain_noise(point, weights))
+        if not behind.any():
+            return self._switch(point.choice, (drift < 0).nonzero()[0], drift)
+        pairs = (ends.inside & behind[self.model.pair_state]).nonzero()[0]
+        ways = steer(self.model, pairs, (~behind).nonzero()[0])
+        choice = point.choice.copy()
+        choice[self.model.pair_state[ways]] = ways
+        return choice
+
+
+def gain_drift(point: Point, weights: Floats, slack: float = 1.0) -> Floats | None:
+    """Per pair, the expected change of the gain on moving, with rounding set to 0; None if it is constant."""
+    gain, noise = weights @ point.gain, slack * _gain_noise(point, weights)
+    if gain.max() - gain.min() <= noise:
+        return None
+    flow = point.problem.model._flow
+    moving = -flow.data[flow.indptr[:-1]]
+    drift = (flow @ gain) / np.where(moving > 0, moving, 1.0)
+    drift[np.abs(drift) <= noise] = 0.0
+    drift[point.choice] = 0.0
+    return drift
+
+
+def _gain_noise(point: Point, weights: Floats) -> float:
+    sizes = np.maximum(np.abs(point.gain).max(axis=1), point.problem._floors)
+    return float(0.1 * tolerances.TIE * (np.abs(weights) @ sizes))

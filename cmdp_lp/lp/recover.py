@@ -1,0 +1,133 @@
+"""From the search's optimum to a policy, by way of HiGHS's vertex of the occupation LP."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core import tolerances
+from ..core.arrays import Bools, Floats, Ints, row_of_entry
+from ..core.model import CMDP
+from ..core.policy import Mixture, Policy
+from ..core.structure import reachable
+from . import highs, program
+from .master import Optimum
+
+MAX_ROWS = 20_000
+"""HiGHS's factorization grows quadratically; past this, the master LP's own solution is used."""
+
+MERGE_FROM = 150
+"""Merging forced runs pays from this many states on."""
+
+MAX_PIVOTS = 5000
+
+NEGLIGIBLE = 0.01 * tolerances.TIE
+"""An occupation below this share of the whole is rounding, or changes no value."""
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    policy: Policy | Mixture
+    multipliers: Floats | None = None
+    """HiGHS's duals, where it ran."""
+    pivots: int = 0
+    states: int = 0
+
+
+def candidates(optimum: Optimum) -> Iterator[Candidate]:
+    """Policies that should attain the optimum, the simplest first. The certificate picks one."""
+    point = optimum.point
+    model = point.problem.model
+    forms: list[program.Form] = ["discounted"] if point.problem.discount is not None else ["double"]
+    if point.chain.unichain and all(column.passage is None for _, column in optimum.mixture):
+        forms = ["single"] if optimum.edge else ["single", "double"]
+    for form in forms:
+        if found := _vertex(optimum, form):
+            yield found
+    yield Candidate(_blend(optimum))
+    if len(optimum.mixture) > 1:
+        weights = tuple(float(weight) for weight, _ in optimum.mixture)
+        yield Candidate(Mixture(weights, tuple(Policy._choosing(model, c.choice) for _, c in optimum.mixture)))
+
+
+def policy_from(model: CMDP, otherwise: Ints, staying: Floats, passing: Floats | None = None) -> Policy:
+    """In proportion to `staying` in each state, or else to `passing`, or else the pair `otherwise`."""
+    probabilities = Policy._choosing(model, otherwise).probabilities
+    for measure in (passing, staying):
+        if measure is not None:
+            measure = np.where(measure > NEGLIGIBLE * staying.sum(), measure, 0.0)
+            mass = np.bincount(model.pair_state, measure)[model.pair_state]
+            np.divide(measure, mass, out=probabilities, where=mass > 0)
+    return Policy._unchecked(model, probabilities)
+
+
+def spread(model: CMDP, layout: program.Layout, primal: Floats) -> tuple[Floats, Floats | None]:
+    """HiGHS's primal as the blocks x and y, each with an entry for every pair of the model."""
+    blocks = np.zeros((len(primal) // layout.width, model.num_pairs))
+    blocks[:, layout.pairs] = primal.reshape(len(blocks), -1)[:, layout.column]
+    return blocks[0], blocks[1] if len(blocks) > 1 else None
+
+
+def _blend(optimum: Optimum) -> Policy:
+    """The stationary policy with the mixture's occupation measure."""
+    point = optimum.point
+    model = point.problem.model
+    if optimum.edge:
+        pair, share = optimum.edge
+        policy = point.policy
+        policy.probabilities[[point.choice[model.pair_state[pair]], pair]] = 1 - share, share
+        return policy
+    staying, passing = np.zeros((2, model.num_pairs))
+    for weight, column in optimum.mixture:
+        staying[column.choice] += weight * column.occupation
+        if column.passage is not None:
+            passing[column.choice] += weight * column.passage
+    return policy_from(model, point.choice, staying, passing)
+
+
+def _vertex(optimum: Optimum, form: program.Form) -> Candidate | None:
+    """Run HiGHS from the point's basis, on the states that the optimum can reach."""
+    point = optimum.point
+    problem, model = point.problem, point.problem.model
+    states, pairs = _region(optimum, form)
+    layout = program.part(form, states, pairs)
+    covered = len(layout.states)
+    if form == "single" and covered >= MERGE_FROM:
+        layout = program.merge_forced_runs(problem, layout, point.chain.references)
+    if len(layout.states) > MAX_ROWS:
+        return None
+
+    # HiGHS's tolerances are absolute: make the largest dual about 1, and the primal large.
+    lp = program.build(problem, layout)
+    dual_scale = max(np.abs(point.bias[0]).max(), point.sizes[0] / problem._horizon)
+    primal_scale = 1e3 / problem._horizon
+    scaled = replace(lp, cost=lp.cost / dual_scale, lower=lp.lower * primal_scale, upper=lp.upper * primal_scale)
+    basis = program.policy_basis(problem, layout, point.chain, optimum.edge[0] if optimum.edge else None)
+    result = highs.run(scaled, {**highs.WARM, "simplex_iteration_limit": MAX_PIVOTS}, basis)
+    if result.status != "optimal":
+        return None
+    multipliers = (-result.dual[len(result.dual) - len(problem.constraints) :] * dual_scale).clip(0) + 0.0
+    policy = policy_from(model, point.choice, *spread(model, layout, result.primal))
+    return Candidate(policy, multipliers, result.pivots, covered)
+
+
+def _region(optimum: Optimum, form: program.Form) -> tuple[Bools, Bools]:
+    """The states and pairs to give HiGHS."""
+    point = optimum.point
+    model = point.problem.model
+    pairs = np.zeros(model.num_pairs, dtype=bool)
+    pairs[point.choice] = True
+    sources = model.start > 0
+    for _, column in optimum.mixture:
+        visited = column.occupation > 0
+        pairs[column.choice[visited if form != "double" else slice(None)]] = True
+        sources |= visited
+    if form == "single":
+        sources[point.chain.references] = True
+    if optimum.edge:
+        pairs[optimum.edge[0]] = True
+    states = reachable(model, pairs.nonzero()[0], sources.nonzero()[0])
+    if optimum.edge:  # the basis is optimal already, so every action that stays in the region can compete
+        pairs[:] = True
+        pairs[row_of_entry(model.transitions.indptr)[~states[model.transitions.indices]]] = False
+    return states, pairs & states[model.pair_state]
