@@ -48,7 +48,8 @@ def solve_link(link: Link, cmax: float, subject_to: Constraints, age_cap: int | 
     cap, previous = first_cap(link, sketch, penalties), None
     for _ in range(MAX_GROWTHS):
         problem = _problem(link, constraints, penalties, cap)
-        capped = solve_from(problem, _guess(problem, sketch, previous), cold=cold)
+        guess = _guess(problem, sketch) if previous is None else continued(previous, problem.model)
+        capped = solve_from(problem, guess, cold=cold)
         solution = _lift(link, cmax, capped, penalties)
         why = _fault(solution)
         if why is None:
@@ -110,16 +111,17 @@ def _problem(link: Link, constraints: list[Constraint], penalties: list[Penalty]
     return Problem(model, minimize=link._penalty.name, subject_to=constraints)
 
 
-def _guess(problem: Problem, sketch: Outline, previous: Solution | None) -> Guess:
-    """The renewal guess, or the answer under a smaller cap, continued by a row from below that cap."""
-    model: CMDP = problem.model
-    if previous is None:
-        multipliers = np.zeros(len(problem.constraints))
-        multipliers[0] = sketch.multiplier
-        return Guess(sketch.choice(model), multipliers)
-    actions = np.asarray(draws(previous.policy)[0][1]).argmax(axis=1)
-    source = link_states(previous.problem.model).locate(*link_states(model).coordinates)
-    multipliers = np.array([limit.multiplier for limit in previous.constraints])
+def _guess(problem: Problem, sketch: Outline) -> Guess:
+    multipliers = np.zeros(len(problem.constraints))
+    multipliers[0] = sketch.multiplier
+    return Guess(sketch.choice(problem.model), multipliers)
+
+
+def continued(solution: Solution, model: CMDP) -> Guess:
+    """A solution as a guess for a model of the same link with a cap at least as large."""
+    actions = np.asarray(draws(solution.policy)[0][1]).argmax(axis=1)
+    source = link_states(solution.problem.model).locate(*link_states(model).coordinates)
+    multipliers = np.array([limit.multiplier for limit in solution.constraints])
     return Guess(model._first_pair[:-1] + actions[source], multipliers)
 
 
@@ -157,7 +159,7 @@ def _solve_at_users_cap(
     link: Link, cmax: float, subject_to: Constraints, sketch: Outline, cap: int, cold: bool
 ) -> LinkSolution:
     problem = link_problem(link, cmax, subject_to, cap)
-    capped = solve_from(problem, _guess(problem, sketch, None), cold=cold)
+    capped = solve_from(problem, _guess(problem, sketch), cold=cold)
     solution = _lift(link, cmax, capped, _constraints(link, cmax, subject_to)[1])
     if _fault(solution) is None:
         return solution

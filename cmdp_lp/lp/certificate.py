@@ -6,6 +6,7 @@ off, that bounds the constrained optimum from below. A policy that keeps the con
 from above.
 """
 
+import copy
 import math
 from collections.abc import Mapping
 
@@ -17,33 +18,44 @@ from ..core.arrays import Floats
 from ..core.model import CMDP
 from ..core.problem import Problem
 from ..core.structure import EndComponents, end_components
-from .iteration import Point, PolicyIteration, backup, lagrangian
-
-SHRINKS = (1e-13, 1e-12, 1e-11)
-"""Shrinking h by a share θ costs θ of the bound, and adds θ·cost of margin where rounding is worst."""
+from .iteration import Point, PolicyIteration, lagrangian
 
 
-def dual_bound(point: Point, multipliers: Floats) -> float:
+def dual_bound(point: Point, multipliers: Floats, *, refine: bool = False) -> float:
     """A value that no policy keeping the constraints can beat, in the standard form."""
-    return least_cost(point, lagrangian(multipliers)) - float(multipliers @ point.problem._bounds)
+    least = least_cost(point, lagrangian(multipliers), refine=refine)
+    return least - float(multipliers @ point.problem._bounds)
 
 
-def least_cost(point: Point, weights: Floats) -> float:
-    """A lower bound on the weighted cost of every policy, with the point's bias as h."""
+def least_cost(point: Point, weights: Floats, *, refine: bool = False) -> float:
+    """A lower bound on the weighted cost of every policy, with the point's bias as h.
+
+    The plain bound charges the worst rounding of h, in any state, to every step. With `refine`, the
+    backed-up costs become a problem of their own, whose small bias corrects h beyond double precision.
+    """
     problem = point.problem
-    cost, bias = weights @ problem._costs, weights @ point.bias
-    backed_up = backup(problem, cost, bias)
-    offset = 0.0 if problem.discount is None else float(bias @ problem.model.start)
-    enough = weights @ point.totals - tolerances.TIE * (np.abs(weights) @ point.sizes)
+    bias, gain = weights @ point.bias, weights @ point.gain
+    change, offset = _expected_change(problem.model, bias), 0.0
+    if problem.discount is not None:
+        change = problem.discount * change - (1 - problem.discount) * bias[problem.model.pair_state]
+        offset = float(bias @ problem.model.start)
+    backed_up = weights @ problem._costs + change
+    if refine:
+        model = copy.copy(problem.model)
+        model.costs = {"rest": backed_up}
+        iteration = PolicyIteration(Problem(model, minimize="rest", discount=problem.discount))
+        rest = iteration.optimize(np.ones(1), iteration.evaluate(point.choice))
+        return offset + least_cost(rest, np.ones(1))
 
     bound = offset + problem._horizon * float(backed_up.min())
-    gain = weights @ point.gain
-    if bound < enough and gain.min() < gain.max():
+    if len(gain) > 1 and bound < weights @ point.totals - tolerances.TIE * (np.abs(weights) @ point.sizes):
         bound = max(bound, _multichain_bound(problem.model, backed_up, gain))
-    for shrink in SHRINKS if bound < enough else ():
-        least = float((backed_up + shrink * (cost - backed_up)).min())
-        bound = max(bound, (1 - shrink) * offset + problem._horizon * least)
     return bound
+
+
+def proves(point: Point, weights: Floats, claim: float) -> bool:
+    """Whether no policy's weighted cost is below `claim`."""
+    return any(least_cost(point, weights, refine=refine) >= claim for refine in (False, True))
 
 
 def fault(problem: Problem, values: Mapping[str, float], occupation: Floats, lower: float) -> str | None:
@@ -58,6 +70,19 @@ def fault(problem: Problem, values: Mapping[str, float], occupation: Floats, low
     return None
 
 
+def _expected_change(model: CMDP, function: Floats) -> Floats:
+    """Per pair, Σ P(next)·(f(next) − f(state)).
+
+    Taking the differences first makes the result exact for probabilities within rounding of the
+    model's, however large f is. A product with P − I would not be.
+    """
+    matrix = model.transitions
+    terms = function[matrix.indices]
+    terms -= function[model.pair_state].repeat(matrix.indptr[1:] - matrix.indptr[:-1])
+    terms *= matrix.data
+    return np.add.reduceat(terms, matrix.indptr[:-1])
+
+
 def _multichain_bound(model: CMDP, backed_up: Floats, gain: Floats) -> float:
     """Bound each end component by itself, then bound the best way of choosing among them.
 
@@ -69,7 +94,7 @@ def _multichain_bound(model: CMDP, backed_up: Floats, gain: Floats) -> float:
     np.minimum.at(least, ends.component, gain)
     np.minimum.at(least, ends.component[model.pair_state[ends.inside]], backed_up[ends.inside])
     level = np.where(ends.component >= 0, least[ends.component], gain)
-    drift = (model._flow @ level)[~ends.inside]
+    drift = _expected_change(model, level)[~ends.inside]
     if drift.min(initial=0.0) >= 0:
         return float(level @ model.start)
     return float(level @ model.start) + _least_total(model, ends, drift)
@@ -99,6 +124,6 @@ def _least_total(model: CMDP, ends: EndComponents, drift: Floats) -> float:
     iteration = PolicyIteration(Problem(merged, minimize="drift"))
     point = iteration.optimize(np.ones(1), iteration.evaluate(merged._first_pair[:-1].astype(np.intp)))
     potential = point.bias[0] - max(0.0, point.bias[0, : ends.count].max())
-    if (drift + unit * (model._flow @ potential[node])[moves]).min() < 0:
+    if (drift + unit * _expected_change(model, potential[node])[moves]).min() < 0:
         return -math.inf
     return unit * float(potential @ merged.start)

@@ -16,7 +16,7 @@ from ..core.arrays import Floats, Ints
 from ..core.errors import InfeasibleError, NotCertifiedError
 from ..core.problem import Problem
 from . import highs
-from .certificate import least_cost
+from .certificate import proves
 from .iteration import Point, PolicyIteration, lagrangian
 
 MAX_COLUMNS = 2000
@@ -126,7 +126,7 @@ def _refuse(point: Point, weights: Floats, nearest: Floats) -> NoReturn:
         if weight > 0
     }
     names, values = " and ".join(conflict), " and ".join(f"{value:.12g}" for value in conflict.values())
-    if not least_cost(point, weights) > weights[1:] @ problem._bounds:
+    if not proves(point, weights, np.nextafter(weights[1:] @ problem._bounds, np.inf)):
         raise NotCertifiedError(f"no policy was found that keeps {names}, and no proof that none does")
     if len(conflict) == 1:
         raise InfeasibleError(f"no policy keeps {names}; the nearest any comes is {values}", conflict)

@@ -39,7 +39,7 @@ def search_near(iteration: PolicyIteration, point: Point, multiplier: float) -> 
 
         if len(sides) == 2:
             low, high = sides[True][0], sides[False][0]
-            step = _meeting(sides[True][1].totals, sides[False][1].totals)
+            step = meeting(sides[True][1].totals, sides[False][1].totals)
         else:
             base = multiplier or point.sizes[0] / point.sizes[1]
             step = max(0.0, multiplier + base * min(4.0, excess * 2 ** (round_ + 1)))
@@ -81,7 +81,7 @@ def _excess(point: Point) -> float:
     return float((point.totals[1] - bound) / max(abs(bound), point.problem._floors[1]))
 
 
-def _meeting(one: Floats, other: Floats) -> float:
+def meeting(one: Floats, other: Floats) -> float:
     """The multiplier at which two policies' Lagrangian lines cross."""
     return max(0.0, float((one[0] - other[0]) / (other[1] - one[1])))
 
@@ -136,7 +136,7 @@ def _end_of_range(
         return trial, point
 
     while True:  # each policy found beyond the corner crosses its line nearer to the end
-        trial = _meeting(corner.totals, point.totals)
+        trial = meeting(corner.totals, point.totals)
         weights = lagrangian(trial)
         point = iteration.optimize(weights, point)
         gained = weights @ (corner.totals - point.totals)

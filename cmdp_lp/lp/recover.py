@@ -9,8 +9,9 @@ from ..core import tolerances
 from ..core.arrays import Bools, Floats, Ints, row_of_entry
 from ..core.model import CMDP
 from ..core.policy import Mixture, Policy
-from ..core.structure import reachable
+from ..core.structure import reachable, steer
 from . import highs, program
+from .iteration import gain_drift, lagrangian
 from .master import Optimum
 
 MAX_ROWS = 20_000
@@ -18,6 +19,9 @@ MAX_ROWS = 20_000
 
 MERGE_FROM = 150
 """Merging forced runs pays from this many states on."""
+
+MAX_BRIDGED = 2000
+"""The search for a joining vertex starts cold, so it is for small LPs only."""
 
 MAX_PIVOTS = 5000
 
@@ -38,12 +42,12 @@ def candidates(optimum: Optimum) -> Iterator[Candidate]:
     """Policies that should attain the optimum, the simplest first. The certificate picks one."""
     point = optimum.point
     model = point.problem.model
-    forms: list[program.Form] = ["discounted"] if point.problem.discount is not None else ["double"]
-    if point.chain.unichain and all(column.passage is None for _, column in optimum.mixture):
-        forms = ["single"] if optimum.edge else ["single", "double"]
-    for form in forms:
-        if found := _vertex(optimum, form):
-            yield found
+    one_class = point.chain.unichain and all(column.passage is None for _, column in optimum.mixture)
+    if (discounted := point.problem.discount is not None) or one_class:
+        yield from _vertex(optimum, "discounted" if discounted else "single")
+    if not discounted and not optimum.edge:
+        yield from _bridged(optimum)
+        yield from _vertex(optimum, "double")
     yield Candidate(_blend(optimum))
     if len(optimum.mixture) > 1:
         weights = tuple(float(weight) for weight, _ in optimum.mixture)
@@ -85,7 +89,7 @@ def _blend(optimum: Optimum) -> Policy:
     return policy_from(model, point.choice, staying, passing)
 
 
-def _vertex(optimum: Optimum, form: program.Form) -> Candidate | None:
+def _vertex(optimum: Optimum, form: program.Form) -> Iterator[Candidate]:
     """Run HiGHS from the point's basis, on the states that the optimum can reach."""
     point = optimum.point
     problem, model = point.problem, point.problem.model
@@ -95,7 +99,7 @@ def _vertex(optimum: Optimum, form: program.Form) -> Candidate | None:
     if form == "single" and covered >= MERGE_FROM:
         layout = program.merge_forced_runs(problem, layout, point.chain.references)
     if len(layout.states) > MAX_ROWS:
-        return None
+        return
 
     # HiGHS's tolerances are absolute: make the largest dual about 1, and the primal large.
     lp = program.build(problem, layout)
@@ -105,10 +109,42 @@ def _vertex(optimum: Optimum, form: program.Form) -> Candidate | None:
     basis = program.policy_basis(problem, layout, point.chain, optimum.edge[0] if optimum.edge else None)
     result = highs.run(scaled, {**highs.WARM, "simplex_iteration_limit": MAX_PIVOTS}, basis)
     if result.status != "optimal":
-        return None
+        return
     multipliers = (-result.dual[len(result.dual) - len(problem.constraints) :] * dual_scale).clip(0) + 0.0
     policy = policy_from(model, point.choice, *spread(model, layout, result.primal))
-    return Candidate(policy, multipliers, result.pivots, covered)
+    yield Candidate(policy, multipliers, result.pivots, covered)
+
+
+def _bridged(optimum: Optimum) -> Iterator[Candidate]:
+    """Where the mixture's policies live in separate classes, look for an optimal vertex that joins them.
+
+    Every solution on the pairs of zero reduced cost that meets the priced constraints exactly is
+    optimal. Among those, take the one with the most flow into the smallest class.
+    """
+    point, weights = optimum.point, lagrangian(optimum.multipliers)
+    problem, model = point.problem, point.problem.model
+    if len(optimum.mixture) == 1 or gain_drift(point, weights) is not None:
+        return
+    tied = point.reduced_costs(weights) <= 10 * point.noise(weights, np.arange(model.num_pairs))
+    tied[point.choice] = True
+    classes = [column.occupation > 0 for _, column in optimum.mixture]
+    states = reachable(model, tied.nonzero()[0], np.any(classes, axis=0).nonzero()[0])
+    if states.sum() > MAX_BRIDGED:
+        return
+    layout = program.part("single", states, tied & states[model.pair_state])
+    lp, smallest = program.build(problem, layout), min(classes, key=np.count_nonzero)
+    entering = (model.transitions @ smallest.astype(float)) * ~smallest[model.pair_state]
+    priced = np.append(np.ones(len(layout.states) + 1, dtype=bool), optimum.multipliers > 0)
+    lp = replace(lp, cost=-entering[layout.pairs], lower=np.where(priced, lp.upper, -np.inf))
+    result = highs.run(lp, {**highs.WARM, "simplex_iteration_limit": MAX_PIVOTS})
+    if result.status != "optimal":
+        return
+    staying, _ = spread(model, layout, result.primal)
+    choice = point.choice.copy()
+    for pairs in (np.arange(model.num_pairs), tied.nonzero()[0]):  # lead there, by tied pairs where possible
+        ways = steer(model, pairs, np.unique(model.pair_state[staying > NEGLIGIBLE]))
+        choice[model.pair_state[ways]] = ways
+    yield Candidate(policy_from(model, choice, staying), None, result.pivots, len(layout.states))
 
 
 def _region(optimum: Optimum, form: program.Form) -> tuple[Bools, Bools]:

@@ -124,8 +124,10 @@ def _finish(iteration: PolicyIteration, optimum: Optimum, cold_run: tuple[int, i
             continue
         # HiGHS's duals come first. They may hold on its part of the model only, or lie inside a range.
         duals = None if span and span[0] < span[1] else candidate.multipliers
-        for multipliers in [optimum.multipliers] if duals is None else [duals, optimum.multipliers]:
-            lower = dual_bound(optimum.point, multipliers)
+        for multipliers, refine in [(duals, False), (optimum.multipliers, False), (optimum.multipliers, True)]:
+            if multipliers is None:
+                continue
+            lower = dual_bound(optimum.point, multipliers, refine=refine)
             why = fault(problem, evaluation.values, evaluation.occupation, lower)
             if why is None:
                 pivots, states = cold_run or (0, candidate.states)

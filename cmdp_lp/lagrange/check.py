@@ -1,0 +1,59 @@
+"""Check a solution against the Lagrangian road."""
+
+import math
+
+from ..core import tolerances
+from ..core.errors import NotCertifiedError
+from ..core.solution import Check, Solution
+from ..core.structure import end_components
+from .rvi import relative_value_iteration
+from .search import search_multiplier
+
+WORK = 400_000_000
+"""Pairs updated before the check gives up: a few seconds. A sweep counts as 5,000 pairs at the least."""
+
+SAME_MULTIPLIER = 1e-6
+
+
+def cross_check(solution: Solution) -> Check:
+    """Whether relative value iteration reaches the same optimum.
+
+    With no constraint or one, RVI starts from nothing and finds its own multiplier. With more, it
+    is run at the solution's multipliers, where the dual function must equal the objective.
+    """
+    problem = solution.problem
+    sweeps = WORK // max(problem.model.num_pairs, 5000)
+    too_long = Check("rvi", "inconclusive", f"not converged within its work limit of {sweeps:,} sweeps")
+    if sweeps < 200:
+        return too_long
+    if problem.discount is None and (count := end_components(problem.model).count) > 1:
+        return Check("rvi", "skipped", f"RVI needs one gain, and the model has {count:,} end components")
+
+    expected = float(problem.model.cost(problem.objective) @ solution.occupation)
+    size = max(float(abs(problem._costs[0]) @ solution.occupation), problem._floors[0])
+    prices = [limit.multiplier for limit in solution.constraints]
+    priced = float(abs(problem._bounds) @ prices)  # the dual function is a difference of terms this large
+    try:
+        if len(prices) == 1:
+            found = search_multiplier(problem, max_sweeps=sweeps)
+            figures = {"objective": found.objective, "multiplier": found.multiplier, "sweeps": found.sweeps}
+            detail = "relative value iteration with its own search for the multiplier"
+        else:
+            figures = {"objective": _dual(solution, prices, sweeps)}
+            detail = "relative value iteration" + (", at the LP's multipliers" if prices else "")
+        misses = [figures["objective"] - expected]
+        if len(prices) == 1 and not math.isclose(found.multiplier, prices[0], rel_tol=SAME_MULTIPLIER):
+            # Next to a breakpoint two multipliers can be equally good; the LP's must be one of them.
+            misses.append(_dual(solution, prices, sweeps) - expected)
+    except NotCertifiedError as error:
+        return Check("rvi", "inconclusive", str(error))
+    if any(math.isnan(miss) for miss in misses):
+        return too_long
+    agree = max(map(abs, misses)) <= tolerances.AGREEMENT * (size + 0.01 * priced)
+    return Check("rvi", "agree" if agree else "disagree", detail, figures | {"difference": misses[0]})
+
+
+def _dual(solution: Solution, prices: list[float], sweeps: int) -> float:
+    problem = solution.problem
+    run = relative_value_iteration(problem, prices, max_sweeps=sweeps, skip_ahead=True)
+    return run.gain - float(problem._signs[0] * (problem._bounds @ prices)) if run.converged else math.nan

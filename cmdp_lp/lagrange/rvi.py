@@ -1,0 +1,106 @@
+"""Relative value iteration for given multipliers: Algorithm 1 of Ceran, Gündüz and György.
+
+A sweep applies the Bellman operator T to the relative values h. Whatever h is, the optimal gain
+lies between the least and the greatest entry of Th − h, so the iteration stops on that span.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core import tolerances
+from ..core.arrays import Floats, Ints, first_of_runs
+from ..core.chain import Chain
+from ..core.errors import InputError
+from ..core.policy import Policy
+from ..core.problem import Problem
+
+DAMPING = 0.75
+"""The share of each update that is applied. Below 1 it removes periodicity, and changes no gain or policy."""
+
+PLAIN_SWEEPS = 32
+"""Sweeps before skipping ahead begins."""
+
+SKIP_COST = 20
+"""A skip counts as this many sweeps: about what it takes."""
+
+
+@dataclass(frozen=True, eq=False)
+class ValueIteration:
+    """The greedy policy and relative values. The optimal Lagrangian `gain` (L) lies within `bounds`."""
+
+    policy: Policy
+    gain: float
+    bounds: tuple[float, float]
+    bias: Floats
+    sweeps: int
+    converged: bool
+
+
+def relative_value_iteration(
+    problem: Problem,
+    multipliers: float | Sequence[float] = (),
+    *,
+    tolerance: float = 1e-11,
+    max_sweeps: int = 100_000,
+    skip_ahead: bool = False,
+    bias: Floats | None = None,
+) -> ValueIteration:
+    """Optimize the objective plus each constraint's cost at its multiplier (η), starting from `bias`.
+
+    It stops when the span is within `tolerance` of the gain, or else after `max_sweeps` with
+    `converged` false. Under a discount it is plain value iteration, and `gain` is the start's value.
+
+    A sweep carries information one step, so a cycle of 1,000 slots takes millions of sweeps to
+    settle. With `skip_ahead`, h jumps between sweeps to the values that endless sweeps with the
+    current greedy policy would reach. The stopping test stays the same.
+    """
+    prices = np.atleast_1d(np.asarray(multipliers, dtype=float))
+    if prices.shape != (len(problem.constraints),) or not (np.isfinite(prices) & (prices >= 0)).all():
+        raise InputError(f"give one multiplier, 0 or more, for each of {len(problem.constraints)} constraints")
+    model, discount, sign = problem.model, problem.discount, float(problem._signs[0])
+    cost = problem._costs[0] + prices @ problem._costs[1:]
+    values = np.zeros(model.num_states) if bias is None else sign * np.asarray(bias, dtype=float)
+    first, moving = model._first_pair[:-1], -model._flow.data[model._flow.indptr[:-1]]
+    rounding = 8 * tolerances.EPSILON * (np.maximum.reduceat(moving, first) if discount is None else 1.0)
+    sweeps, skipped_with = 0, None
+
+    while True:
+        sweeps += 1
+        if discount is None:
+            by_pair = cost + model._flow @ values
+        else:
+            by_pair = cost + discount * (model._flow @ values) - (1 - discount) * values[model.pair_state]
+        change = np.minimum.reduceat(by_pair, first)  # Th − h
+        noise = rounding * np.abs(values)
+        offset = 0.0 if discount is None else float(values @ model.start)
+        low, high = (offset + problem._horizon * float(end) for end in ((change + noise).min(), (change - noise).max()))
+        converged = high - low <= tolerance * max(abs(low), problem._floors[0])
+        if converged or sweeps >= max_sweeps:
+            break
+        if skip_ahead and sweeps >= PLAIN_SWEEPS:
+            choice = _greedy(problem, by_pair, change)
+            if skipped_with is not None:  # as in policy iteration, a tie keeps its action
+                choice = np.where(by_pair[skipped_with] <= change + noise, skipped_with, choice)
+            if not np.array_equal(choice, skipped_with):  # type: ignore[arg-type]
+                values, skipped_with = _values_of(problem, cost, choice), choice
+                sweeps += SKIP_COST
+                continue
+        values = values + (change if discount is not None else DAMPING * (change - change[0]))
+
+    ends = sorted(sign * (offset + problem._horizon * float(end)) for end in (change.min(), change.max()))
+    policy = Policy._choosing(model, _greedy(problem, by_pair, change))
+    return ValueIteration(policy, sign * (low + high) / 2, (ends[0], ends[1]), sign * values, sweeps, converged)
+
+
+def _greedy(problem: Problem, by_pair: Floats, least: Floats) -> Ints:
+    state = problem.model.pair_state
+    best = np.flatnonzero(by_pair <= least[state])
+    return best[first_of_runs(state[best])]
+
+
+def _values_of(problem: Problem, cost: Floats, choice: Ints) -> Floats:
+    """What many sweeps under one policy give: its bias, plus its gain for each of those sweeps."""
+    gain, bias = Chain(problem.model, choice, None, problem.discount).values(cost[None])
+    return bias[0] + 1e6 * (gain[0] - gain.min())

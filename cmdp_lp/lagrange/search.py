@@ -1,0 +1,146 @@
+"""The search for η* under one constraint, and the mixture of two deterministic policies that meets it."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ..core import tolerances
+from ..core.arrays import Floats
+from ..core.errors import InputError
+from ..core.evaluation import evaluate
+from ..core.policy import Mixture, Policy
+from ..core.problem import Problem
+from .rvi import relative_value_iteration
+
+STEPS = 100
+"""Updates of the paper's step rule."""
+
+CLOSE_ENOUGH = 0.01
+"""The step rule stops early within this share of the bound."""
+
+
+@dataclass(frozen=True, eq=False)
+class MultiplierSearch:
+    """η*, and the policy that draws once, at the start, between the optimal policies on either side of it.
+
+    `policy.weights[0]` is μ of eq. 11, and belongs to the policy that overspends. `gap` is how far
+    `objective` may be from the optimum. If the sweeps ran out, `converged` is false and `policy` is None.
+    """
+
+    multiplier: float
+    objective: float
+    policy: Mixture | None
+    gap: float
+    sweeps: int
+    converged: bool
+
+
+@dataclass(frozen=True, eq=False)
+class _Line:
+    """A deterministic policy, whose Lagrangian is a line in η: cost + η·excess."""
+
+    policy: Policy
+    cost: float
+    excess: float
+
+
+class _OutOfSweeps(Exception):
+    pass
+
+
+class _Road:
+    """Runs RVI for one multiplier after another, each time from the last relative values."""
+
+    def __init__(self, problem: Problem, max_sweeps: int, skip_ahead: bool) -> None:
+        self.problem, self.max_sweeps, self.skip_ahead = problem, max_sweeps, skip_ahead
+        self.bound = float(problem._bounds[0])
+        self.scale = max(abs(self.bound), float(problem._floors[1]))
+        self.bias: Floats | None = None
+        self.sweeps, self.multiplier, self.dual = 0, 0.0, -math.inf
+
+    def best_at(self, multiplier: float) -> _Line:
+        problem, self.multiplier = self.problem, multiplier
+        run = relative_value_iteration(
+            problem, multiplier, max_sweeps=self.max_sweeps - self.sweeps, skip_ahead=self.skip_ahead, bias=self.bias
+        )
+        self.sweeps, self.bias = self.sweeps + run.sweeps, run.bias
+        if not run.converged:
+            raise _OutOfSweeps
+        self.dual = max(self.dual, problem._signs[0] * run.gain - multiplier * self.bound)
+        cost, usage = problem._costs @ evaluate(run.policy, discount=problem.discount).occupation
+        excess = float(usage) - self.bound
+        return _Line(run.policy, float(cost), 0.0 if abs(excess) <= tolerances.TIE * self.scale else excess)
+
+    def unit(self, line: _Line) -> float:
+        """A multiplier of a plausible size."""
+        return max(abs(line.cost), self.problem._floors[0]) / max(abs(line.excess + self.bound), self.scale)
+
+
+def search_multiplier(
+    problem: Problem,
+    *,
+    method: Literal["exact", "steps"] = "exact",
+    xi: float = 0.2,
+    max_sweeps: int = 1_000_000,
+    skip_ahead: bool = True,
+) -> MultiplierSearch:
+    """Solve a problem with one constraint by RVI alone.
+
+    "exact" intersects the Lagrangian lines of two policies that bracket the bound until no policy is
+    better there. "steps" is the paper's η ← η + (α/m)(rate − bound), followed by RVI at η ± `xi`
+    (doubled until those two policies bracket the bound); it is approximate, as `gap` shows.
+    """
+    if len(problem.constraints) != 1:
+        raise InputError(f"the search needs one constraint; the problem has {len(problem.constraints)}")
+    if method not in ("exact", "steps") or not xi > 0:
+        raise InputError(f"the method is 'exact' or 'steps', and xi is above 0; not {method!r} and {xi!r}")
+    road = _Road(problem, max_sweeps, skip_ahead)
+    try:
+        free = road.best_at(0.0)
+        if free.excess <= 0:
+            multiplier, over, under = 0.0, free, free
+        else:
+            multiplier, over, under = _exact(road, free) if method == "exact" else _steps(road, free, xi)
+    except _OutOfSweeps:
+        return MultiplierSearch(road.multiplier, math.nan, None, math.inf, road.sweeps, False)
+    weight = 0.0 if over is under else 0.0 - under.excess / (over.excess - under.excess)
+    cost = weight * over.cost + (1 - weight) * under.cost
+    policy = Mixture((weight, 1 - weight), (over.policy, under.policy))
+    objective, gap = float(problem._signs[0] * cost), max(0.0, float(cost - road.dual))
+    return MultiplierSearch(multiplier, objective, policy, gap, road.sweeps, True)
+
+
+def _bracket(road: _Road, over: _Line, start: float, step: float, growth: float) -> tuple[_Line, _Line]:
+    """Raise the multiplier in growing steps until its policy keeps the bound."""
+    for _ in range(100):
+        line = road.best_at(start + step)
+        if line.excess <= 0:
+            return over, line
+        over, step = line, step * growth
+    raise _OutOfSweeps
+
+
+def _exact(road: _Road, free: _Line) -> tuple[float, _Line, _Line]:
+    over, under = _bracket(road, free, 0.0, road.unit(free), 4.0)
+    while True:
+        multiplier = max(0.0, (under.cost - over.cost) / (over.excess - under.excess))
+        line = road.best_at(multiplier)
+        gained = (over.cost - line.cost) + multiplier * (over.excess - line.excess)
+        if gained <= tolerances.TIE * (abs(over.cost) + multiplier * road.scale):
+            return multiplier, over, under
+        over, under = (line, under) if line.excess > 0 else (over, line)
+
+
+def _steps(road: _Road, free: _Line, xi: float) -> tuple[float, _Line, _Line]:
+    alpha = 2 * road.unit(free) * max(abs(free.excess + road.bound), road.scale) / road.scale**2
+    multiplier, line = 0.0, free
+    for m in range(1, STEPS + 1):
+        multiplier = max(0.0, multiplier + alpha / m * line.excess)
+        line = road.best_at(multiplier)
+        if abs(line.excess) <= CLOSE_ENOUGH * road.scale:
+            break
+    _, under = _bracket(road, free, multiplier, xi, 2.0)
+    below = (road.best_at(multiplier - step) for step in xi * 2.0 ** np.arange(100) if step < multiplier)
+    return multiplier, next((line for line in below if line.excess > 0), free), under

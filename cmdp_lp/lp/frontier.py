@@ -1,0 +1,216 @@
+"""The frontier: the optimum as a piecewise-linear function of one constraint's bound.
+
+Its corners are deterministic policies, and the slope between two of them is the multiplier at which
+both are optimal. Pivoting (`walk`) visits the corners in order. Where it cannot, as on multichain
+models, policy iteration at the slope of a chord either finds a corner beneath it or proves it an edge.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from ..core import tolerances
+from ..core.errors import InfeasibleError, InputError, NotCertifiedError
+from ..core.policy import Policy
+from ..core.problem import Problem
+from .certificate import proves
+from .iteration import Point, PolicyIteration
+from .multiplier import meeting
+from .solver import Guess
+from .walk import Corner, walk, weights_at
+
+MAX_CORNERS = 100_000
+
+WALK_UP_TO = 250_000
+"""Pairs up to which pivots, one state at a time, beat policy iteration on a general model."""
+
+
+@dataclass(frozen=True, eq=False)
+class Breakpoint:
+    """A corner of the frontier: `policy` is optimal at this `bound`, and meets it exactly."""
+
+    bound: float
+    objective: float
+    _problem: Problem = field(repr=False)
+    _corner: Corner = field(repr=False)
+
+    @property
+    def policy(self) -> Policy:
+        model = self._problem.model
+        return Policy._choosing(model, self._corner.choice(model.pair_state))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Frontier:
+    """`points` by rising bound, and `multipliers[k]` (η) between points k and k + 1.
+
+    The points bracket the bounds `low` to `high` that were asked for, unless the problem is
+    infeasible or the curve flat beyond them. The curve is exact to the relative `tolerance`.
+    """
+
+    problem: Problem
+    points: tuple[Breakpoint, ...]
+    multipliers: tuple[float, ...]
+    low: float
+    high: float
+    tolerance: float = tolerances.CERTIFICATE
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        first, last = self.points[0].bound, self.points[-1].bound
+        return f"Frontier({len(self.points)} points, {self.problem.constraints[0].name} {first:g} to {last:g})"
+
+    def objective_at(self, bound: float) -> float:
+        """The optimum at a bound."""
+        self._check(bound)
+        return float(np.interp(bound, [p.bound for p in self.points], [p.objective for p in self.points]))
+
+    def multiplier_at(self, bound: float) -> float:
+        """η* at a bound; at a breakpoint, the lower end of its range."""
+        self._check(bound)
+        sign = self.problem.constraints[0]._sign
+        relaxed = bound + sign * tolerances.TIE * abs(bound)
+        segment = int(np.searchsorted([p.bound for p in self.points], relaxed, "right" if sign > 0 else "left")) - 1
+        return self.multipliers[segment] if 0 <= segment < len(self.multipliers) else 0.0
+
+    def dual(self, multiplier: float, bound: float) -> float:
+        """The dual function: the envelope of the points' Lagrangian lines. Its best value is at η*.
+
+        It is exact for the multipliers that some bound from `low` to `high` has.
+        """
+        goal, side = self.problem._signs
+        return float(goal * min(goal * p.objective + multiplier * side * (p.bound - bound) for p in self.points))
+
+    def _check(self, bound: float) -> None:
+        first, last = self.points[0].bound, self.points[-1].bound
+        if not min(self.low, first) <= bound <= max(self.high, last):
+            raise InputError(f"the bound {bound:g} is outside the frontier's range, {self.low:g} to {self.high:g}")
+        limit = self.problem.constraints[0]
+        tightest = first if limit.sense == "<=" else last
+        if limit._sign * (tightest - bound) > tolerances.FEASIBILITY * max(abs(bound), self.problem._floors[1]):
+            raise _out_of_reach(self.problem, bound, tightest)
+
+
+def frontier(problem: Problem, *, low: float = -math.inf, high: float = math.inf) -> Frontier:
+    """The optimum for every bound from `low` to `high` on the problem's one constraint."""
+    if len(problem.constraints) != 1:
+        raise InputError(f"a frontier needs exactly one constraint; the problem has {len(problem.constraints)}")
+    check_range(low, high)
+    ends = sorted(problem.constraints[0]._sign * end for end in (low, high))
+    return assemble(problem, trace(problem, ends[0], ends[1], None), low, high)
+
+
+def check_range(low: float, high: float) -> None:
+    if not low <= high or low == math.inf or high == -math.inf:
+        raise InputError(f"the frontier's range must run from a lower bound to a higher, not {low:g} to {high:g}")
+
+
+def assemble(problem: Problem, corners: Sequence[Corner], low: float, high: float) -> Frontier:
+    goal, side = problem._signs.tolist()
+    slopes = [meeting(left.totals, right.totals) for left, right in pairwise(corners)]
+    points = [
+        Breakpoint(side * float(c.totals[1]) + 0.0, goal * float(c.totals[0]) + 0.0, problem, c) for c in corners
+    ]
+    step = int(side)
+    return Frontier(problem, tuple(points[::step]), tuple(slopes[::step]), low, high, warnings=problem.model.warnings)
+
+
+def trace(problem: Problem, low: float, high: float, guess: Guess | None) -> list[Corner]:
+    """The corners that bracket the usages `low` to `high` of the first constraint, in the standard form."""
+    iteration = PolicyIteration(problem)
+    point, multiplier = _leftmost(iteration, low, high, guess)
+    walking = guess is not None or problem.model.num_pairs <= WALK_UP_TO
+    corners, ahead = [Corner.of(point)], list[Corner]()
+
+    while True:
+        if walking and multiplier < math.inf:
+            for batch, point, multiplier in walk(iteration, point, multiplier, high):  # noqa: B007, B020
+                corners += [corner for corner in batch if _beyond(corner, corners[-1])]
+        if len(corners) > MAX_CORNERS:
+            raise InputError(f"the frontier has more corners than the limit of {MAX_CORNERS:,}; narrow its range")
+        if multiplier == 0 or (corners[-1].totals[1] >= high and multiplier < math.inf):
+            return _trim(corners, low, high)
+        ahead = [corner for corner in ahead if _beyond(corner, corners[-1])]
+        if not ahead:
+            point = iteration.optimize(weights_at(point, 0.0), point)
+            ahead = [Corner.of(point)]
+        point, multiplier = _next_edge(iteration, point, corners, ahead, low)
+
+
+def _leftmost(iteration: PolicyIteration, low: float, high: float, guess: Guess | None) -> tuple[Point, float]:
+    """A policy that uses no more than `low` if any does, and a multiplier at which it is optimal."""
+    problem = iteration.problem
+    point = iteration.evaluate(guess.choice if guess else iteration.greedy(problem._costs[1]))
+    if guess and (multiplier := float(guess.multipliers[0]) * (1 + 1e-7)):
+        point = iteration.optimize(weights_at(point, multiplier), point)
+        if point.totals[1] <= low * (1 + tolerances.TIE):
+            return point, multiplier
+    usage = np.eye(len(point.totals))[1]
+    point = iteration.optimize(usage, point)
+    _certify(point, usage, point.totals)
+    if point.totals[1] > high + tolerances.FEASIBILITY * point.sizes[1]:
+        side = problem._signs[1]
+        raise _out_of_reach(problem, side * high, float(side * point.totals[1]))
+    return point, math.inf
+
+
+def _next_edge(
+    iteration: PolicyIteration, point: Point, corners: list[Corner], ahead: list[Corner], low: float
+) -> tuple[Point, float]:
+    """Move the corner that follows `corners[-1]` on the frontier from `ahead`, finding it if need be."""
+    while ahead:
+        left, right = corners[-1], ahead[-1]
+        if not _beyond(right, left) or right.totals[1] <= low:  # the curve starts at `right` or later
+            corners[-1] = min(left, ahead.pop(), key=lambda corner: corner.totals[0])
+            continue
+        multiplier = meeting(left.totals, right.totals)
+        weights = weights_at(point, multiplier)
+        point = iteration.optimize(weights, point)
+        if weights @ (left.totals - point.totals) <= 10 * tolerances.TIE * min(left.sizes[0], right.sizes[0]) + (
+            0.1 * tolerances.TIE * (weights @ np.maximum(left.sizes, right.sizes))
+        ):
+            _certify(point, weights, left.totals)
+            corners.append(ahead.pop())
+            return point, multiplier
+        ahead.append(Corner.of(point))
+    point = iteration.optimize(weights_at(point, 0.0), point)
+    _certify(point, weights_at(point, 0.0), corners[-1].totals)
+    return point, 0.0
+
+
+def _certify(point: Point, weights: np.ndarray, totals: np.ndarray) -> None:
+    if not proves(point, weights, weights @ (totals - 0.5 * tolerances.CERTIFICATE * point.sizes)):
+        raise NotCertifiedError("a part of the frontier is too far from its dual bound")
+
+
+def _beyond(corner: Corner, other: Corner) -> bool:
+    return bool(corner.totals[1] > other.totals[1] + tolerances.TIE * other.sizes[1])
+
+
+def _trim(corners: list[Corner], low: float, high: float) -> list[Corner]:
+    """Drop the corners that do not bend the curve, and those past the first one at each end of the range."""
+    kept: list[tuple[float, float, Corner]] = []
+    for corner in corners:
+        cost, usage = corner.totals[:2].tolist()
+        noise = tolerances.TIE * min(corner.sizes[0], max(abs(cost), 1e-3 * corner.sizes[0]))
+        if kept and cost >= kept[-1][0] - noise:
+            continue
+        while len(kept) > 1:
+            (cost0, usage0, _), (cost1, usage1, _) = kept[-2:]
+            if cost0 + (cost - cost0) * (usage1 - usage0) / (usage - usage0) > cost1 + noise:
+                break
+            kept.pop()
+        kept.append((cost, usage, corner))
+    usages = np.array([usage for _, usage, _ in kept])
+    slack = tolerances.TIE * np.abs(usages)
+    first = max(0, int((usages - slack <= low).sum()) - 1)
+    return [corner for _, _, corner in kept[first : max(first, int((usages + slack < high).sum())) + 1]]
+
+
+def _out_of_reach(problem: Problem, bound: float, nearest: float) -> InfeasibleError:
+    limit = problem.constraints[0]
+    text = f"{limit.name} {limit.sense} {bound:.12g}"
+    return InfeasibleError(f"no policy keeps {text}; the nearest any comes is {nearest:.12g}", {text: nearest})

@@ -1,0 +1,131 @@
+"""The parametric simplex method: lower the multiplier, and pivot wherever another action becomes as good.
+
+A pivot changes the policy in one state, which is a rank-one change of its linear system. So one LU
+factorization serves a whole batch of pivots, after which a fresh evaluation checks the updates.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core import tolerances
+from ..core.arrays import Floats, Ints
+from .certificate import proves
+from .iteration import Point, PolicyIteration, backup
+
+BATCH = 64
+SMALLEST_PIVOT = 1e-6
+"""A smaller pivot would all but split the chain, and lose the updates their accuracy."""
+
+DRIFT = 0.05 * tolerances.CERTIFICATE
+"""How far a batch's updates may be from a fresh evaluation."""
+
+
+@dataclass(frozen=True, eq=False)
+class Corner:
+    """A deterministic policy and its totals. It is stored as changes to a `base` that many corners share."""
+
+    totals: Floats
+    sizes: Floats
+    base: Ints
+    changes: Ints
+
+    @classmethod
+    def of(cls, point: Point) -> "Corner":
+        return cls(point.totals, point.sizes, point.choice.astype(np.int32), np.zeros(0, dtype=np.intp))
+
+    def choice(self, pair_state: Ints) -> Ints:
+        choice = self.base.astype(np.intp)
+        choice[pair_state[self.changes]] = self.changes
+        return choice
+
+
+def weights_at(point: Point, multiplier: float) -> Floats:
+    """The Lagrangian of the first constraint; further rows are only carried along."""
+    return np.array([1.0, multiplier] + [0.0] * (len(point.totals) - 2))
+
+
+def walk(
+    iteration: PolicyIteration, point: Point, multiplier: float, until: float
+) -> Iterator[tuple[list[Corner], Point, float]]:
+    """From a point that is optimal at `multiplier`: batches of corners, with the point and multiplier after each.
+
+    It ends at the usage `until`, at multiplier 0, or where pivoting cannot be trusted.
+    """
+    while multiplier > 0 and point.totals[1] < until and point.gain.shape[1] == 1:
+        corners, last, multiplier = _batch(point, multiplier, until)
+        totals = last.totals
+        if last.changes.size:
+            point = iteration.evaluate(last.choice(point.problem.model.pair_state))
+        elif multiplier > 0:
+            return
+        weights = weights_at(point, multiplier)
+        drifted = (np.abs(totals - point.totals) > DRIFT * point.sizes)[:2].any()
+        if drifted or not proves(point, weights, weights @ (totals - DRIFT * point.sizes)):
+            return
+        yield corners, point, multiplier
+
+
+def _batch(point: Point, multiplier: float, until: float) -> tuple[list[Corner], Corner, float]:
+    problem, model = point.problem, point.problem.model
+    rows = np.eye(len(point.totals))
+    # The last column carries the totals, so that one update serves them and the reduced costs.
+    table = np.column_stack([[point.reduced_costs(row) for row in rows], point.totals])
+    cost, usage = table[0, :-1], table[1, :-1]
+    noise = 10 * point.noise(rows[1], np.arange(model.num_pairs))
+    base, entered, seen = point.choice.astype(np.int32), np.empty(BATCH, dtype=np.intp), set()
+    response = _Response(point)
+    updates, inverse = np.empty((BATCH, table.shape[1])), np.zeros((BATCH, BATCH))
+    corners, spent, count = [], float(point.totals[1]), 0
+
+    while count < BATCH and spent < until:
+        ties = cost / np.maximum(usage, noise)
+        ties *= usage > noise
+        pair = int(ties.argmin())
+        if ties[pair] >= 0:
+            multiplier = 0.0
+            break
+        state = int(model.pair_state[pair])
+        if state in seen:
+            break
+        row = response(state)
+        if count:  # bring the row up to date: it must vanish on the pairs that have entered
+            row -= (row[entered[:count]] @ inverse[:count, :count]) @ updates[:count]
+        pivot = row[pair]
+        if abs(pivot) < SMALLEST_PIVOT * -row[base[state]]:
+            break
+        multiplier = min(multiplier, -float(ties[pair]))
+        row /= pivot
+        table -= table[:, pair, None] * row
+        updates[count], entered[count] = row, pair
+        inverse[:count, count] = -inverse[:count, :count] @ updates[:count, pair]
+        inverse[count, count] = 1.0
+        seen.add(state)
+        count += 1
+        if table[1, -1] > spent + tolerances.TIE * point.sizes[1]:
+            spent = float(table[1, -1])
+            corners.append(Corner(table[:, -1].copy(), point.sizes, base, entered[:count]))
+    return corners, Corner(table[:, -1].copy(), point.sizes, base, entered[:count]), multiplier
+
+
+class _Response:
+    """How every reduced cost, and last the total, responds to one more unit of cost in a state."""
+
+    def __init__(self, point: Point) -> None:
+        self.problem, self.chain = point.problem, point.chain
+        self.unit, self.free = np.zeros(len(point.choice)), np.zeros(point.problem.model.num_pairs)
+        self.of_gain = None
+        if self.problem.discount is None:
+            self.of_gain = backup(self.problem, self.free + 1, self.chain.solve(self.unit + 1))
+
+    def __call__(self, state: int) -> Floats:
+        self.unit[state] = 1.0
+        bias = self.chain.solve(self.unit)
+        self.unit[state] = 0.0
+        share = self.chain.occupation[state]
+        row = np.empty(len(self.free) + 1)
+        row[:-1], row[-1] = backup(self.problem, self.free, bias), share
+        if share and self.of_gain is not None:
+            row[:-1] -= share * self.of_gain
+        return row
