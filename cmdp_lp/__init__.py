@@ -6,5 +6,27 @@ from .core.model import CMDP
 from .core.policy import Mixture, Policy
 from .core.problem import Constraint, Problem
 from .core.solution import Check, Solution
+from .lp.convex import OccupationProgram, to_cvxpy
 from .lp.frontier import Frontier, frontier
 from .lp.solver import solve
+
+__all__ = [
+    "CMDP",
+    "CMDPError",
+    "Check",
+    "Constraint",
+    "Evaluation",
+    "Frontier",
+    "InfeasibleError",
+    "InputError",
+    "Mixture",
+    "NotCertifiedError",
+    "OccupationProgram",
+    "Policy",
+    "Problem",
+    "Solution",
+    "evaluate",
+    "frontier",
+    "solve",
+    "to_cvxpy",
+]

@@ -45,7 +45,8 @@ def best_threshold(p: float, multiplier: float) -> int:
         raise InputError(f"a multiplier must be 0 or more, not {multiplier!r}")
     real = max(1.0, (math.sqrt(2 * multiplier * (1 - p) + p) - p) / (1 - p))
     return min(
-        (math.floor(real), math.ceil(real)), key=lambda t: threshold_age(p, t) + multiplier * threshold_rate(p, t)
+        (math.floor(real), math.ceil(real)),
+        key=lambda t: threshold_age(p, t) + multiplier * threshold_rate(p, t),
     )
 
 

@@ -46,7 +46,9 @@ class Channel:
         if self.size == 1:
             return np.ones(1)
         every = np.arange(self.size)
-        model = CMDP(pair_state=every, pair_action=0 * every, transitions=self.transitions, costs={"0": 0 * every})
+        model = CMDP(
+            pair_state=every, pair_action=0 * every, transitions=self.transitions, costs={"0": 0 * every}
+        )
         chain = chain_of(Policy._choosing(model, every))
         if not chain.unichain:
             raise InputError(
@@ -75,7 +77,9 @@ def make_channel(transitions: Any, errors: Any, csi: Any) -> Channel:
         raise InputError(f"the channel has {size} states, past the limit of {MAX_CHANNEL_STATES}")
     for k, row in enumerate(rows):
         if len(row) != size:
-            raise InputError(f"the channel's transitions must be square: row {k} has {len(row)} of {size} entries")
+            raise InputError(
+                f"the channel's transitions must be square: row {k} has {len(row)} of {size} entries"
+            )
         if abs(sum(row) - 1) > tolerances.ROW_SUM:
             raise InputError(f"row {k} of the channel's transitions sums to {sum(row):.10g}, not 1")
     if len(lists) != size:
@@ -84,10 +88,14 @@ def make_channel(transitions: Any, errors: Any, csi: Any) -> Channel:
         lengths = ", ".join(str(len(row)) for row in lists)
         raise InputError(f"each channel state needs errors for the same attempts; the lists have {lengths}")
 
-    length = next((r + 1 for r, column in enumerate(zip(*lists, strict=True)) if not any(column)), len(lists[0]))
+    length = next(
+        (r + 1 for r, column in enumerate(zip(*lists, strict=True)) if not any(column)), len(lists[0])
+    )
     _check_length(length)
     channel = Channel(
-        tuple(tuple(p / math.fsum(row) for p in row) for row in rows), tuple(row[:length] for row in lists), csi
+        tuple(tuple(p / math.fsum(row) for p in row) for row in rows),
+        tuple(row[:length] for row in lists),
+        csi,
     )
     if all(min(row) == 1 for row, share in zip(lists, channel.stationary, strict=True) if share > 0):
         raise InputError("the link never decodes: every error probability is 1, so the age grows for ever")

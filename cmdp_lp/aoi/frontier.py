@@ -48,7 +48,10 @@ def link_frontier(link: Link, low: float, high: float, age_cap: int | None) -> F
 def _watching_the_cap(link: Link, cmax: float, cap: int) -> Problem:
     """The link's problem, with the share of time at the cap carried along as one more row."""
     model = model_of(link, cap, relaxed=True)
-    model.costs = {**model.costs, "at cap": (link_states(model).coordinates[0] == cap)[model.pair_state] * 1.0}
+    model.costs = {
+        **model.costs,
+        "at cap": (link_states(model).coordinates[0] == cap)[model.pair_state] * 1.0,
+    }
     limits = [Constraint(link._budget, "<=", cmax), Constraint("at cap", "<=", 1.0)]
     return Problem(model, minimize=link._penalty.name, subject_to=limits)
 

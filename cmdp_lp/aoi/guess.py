@@ -45,7 +45,10 @@ def outline(channel: Channel, cmax: float, *, clamp: bool, penalty: Penalty, ene
         slots = reach.cumsum() / delivered  # from the threshold to the delivery
         squares = ((reach * (2 * count - 1)).cumsum() + 2 * count * lost * slots) / delivered
         spent = energy * slots + (1 - energy) / delivered
-        fresh, fresh_squares = (success * count).cumsum() / delivered, (success * count**2).cumsum() / delivered
+        fresh, fresh_squares = (
+            (success * count).cumsum() / delivered,
+            (success * count**2).cumsum() / delivered,
+        )
         threshold = np.maximum(spent / cmax - slots + fresh, 1.0)
         cycle = np.maximum(threshold - fresh, 0.0) + slots
         peak = cycle + fresh
@@ -67,7 +70,9 @@ def outline(channel: Channel, cmax: float, *, clamp: bool, penalty: Penalty, ene
     cap = math.ceil(min(top + wait + 3, max(MAX_AGE_CAP, top + wait / 2)))
 
     # At the optimum, waiting one more slot costs as much as the Lagrangian gain: f(peak) = J + η·cmax.
-    costs = penalty(np.linspace(fresh[best], top, 9).round().astype(int) if penalty.function else np.array([top]))
+    costs = penalty(
+        np.linspace(fresh[best], top, 9).round().astype(int) if penalty.function else np.array([top])
+    )
     mean = costs.mean() if penalty.function else costs[0] / (1 + (penalty.power or math.inf))
     multiplier = (costs[-1] - mean) / cmax if cmax < 1 else 0.0
     return Outline(start, best, float(multiplier) if math.isfinite(multiplier) else 0.0, cap)

@@ -49,7 +49,9 @@ class LinkPolicy:
             )
         if table[:, :, 0, :, RETRANSMIT].any():
             age = np.argwhere(table[:, :, 0, :, RETRANSMIT])[0, 1]
-            raise InputError(f"the policy retransmits at age {age + 1} with 0 attempts, when there is no packet")
+            raise InputError(
+                f"the policy retransmits at age {age + 1} with 0 attempts, when there is no packet"
+            )
 
     @classmethod
     def of(cls, policy: Any, link: Link | None = None, *, ages: int = FUNCTION_AGES) -> Self:
@@ -95,7 +97,9 @@ class LinkPolicy:
         """The table with this link's attempts and channel states."""
         table, attempts, channels = self.table, link.rmax + 1, link._channel.size
         if table.shape[3] not in (1, channels):
-            raise InputError(f"the policy is for {table.shape[3]} channel states, but the link has {channels}")
+            raise InputError(
+                f"the policy is for {table.shape[3]} channel states, but the link has {channels}"
+            )
         known = table.shape[2]
         if known < attempts and table[:, :, -1, :, RETRANSMIT].any():
             raise InputError(
@@ -103,7 +107,11 @@ class LinkPolicy:
                 f"the link has rmax = {link.rmax}"
             )
         ends_surely = not any(errors[-1] for errors in link._channel.errors)
-        if known > attempts and table[:, :, attempts, :, RETRANSMIT].any() and not (ends_surely or link._unlimited):
+        if (
+            known > attempts
+            and table[:, :, attempts, :, RETRANSMIT].any()
+            and not (ends_surely or link._unlimited)
+        ):
             raise InputError(f"the policy retransmits more often than the link's rmax = {link.rmax} allows")
         column = np.arange(attempts)
         table = table[:, :, np.where(column < known, column, 0)]
@@ -114,12 +122,17 @@ class LinkPolicy:
         age, attempts, channel = link_states(model).coordinates
         policies = tuple(
             Policy._unchecked(
-                model, table[np.minimum(age, len(table)) - 1, attempts, channel][model.pair_state, model.pair_action]
+                model,
+                table[np.minimum(age, len(table)) - 1, attempts, channel][
+                    model.pair_state, model.pair_action
+                ],
             )
             for table in self.fitted(link)
         )
         total = sum(self.weights)
-        return policies[0] if len(policies) == 1 else Mixture(tuple(w / total for w in self.weights), policies)
+        return (
+            policies[0] if len(policies) == 1 else Mixture(tuple(w / total for w in self.weights), policies)
+        )
 
 
 def model_of(link: Link, cap: int, penalties: Iterable[Penalty] = (), *, relaxed: bool = False) -> CMDP:
@@ -143,7 +156,9 @@ def evaluate_on(
     return placed, uncapped(link, placed, evaluate(placed), penalties)
 
 
-def uncapped(link: Link, policy: Policy | Mixture, capped: Evaluation, penalties: Iterable[Penalty]) -> Evaluation:
+def uncapped(
+    link: Link, policy: Policy | Mixture, capped: Evaluation, penalties: Iterable[Penalty]
+) -> Evaluation:
     """Add what the cap cuts off. The cap must be above every age that a delivery can bring."""
     model, values = policy.model, dict(capped.values)
     cap = link_states(model).cap
@@ -184,7 +199,9 @@ def _from_mapping(policy: Mapping[Any, Any]) -> Floats:
         raise InputError("the policy's keys must be states: (age, attempts) or (age, attempts, channel)")
     cap, rmax, last_channel = (*(int(max(part)) for part in zip(*keys, strict=True)), 0)[:3]
     if cap < 1 or cap * (rmax + 1) * (last_channel + 1) > tolerances.MAX_STATES:
-        raise InputError(f"the policy's ages must run from 1, within the limit of {tolerances.MAX_STATES:,} states")
+        raise InputError(
+            f"the policy's ages must run from 1, within the limit of {tolerances.MAX_STATES:,} states"
+        )
     states = LinkStates(cap, rmax, last_channel + 1)
     named = [(*state, 0)[: len(keys[0])] for state in states]
     missing = next((state for state in named if state not in policy), None)

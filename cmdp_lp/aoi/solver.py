@@ -39,7 +39,9 @@ class LinkSolution(Solution):
     """The optimum of the model with its age cap: what an RVI on the same ages should find."""
 
 
-def solve_link(link: Link, cmax: float, subject_to: Constraints, age_cap: int | None, cold: bool) -> LinkSolution:
+def solve_link(
+    link: Link, cmax: float, subject_to: Constraints, age_cap: int | None, cold: bool
+) -> LinkSolution:
     constraints, penalties = _constraints(link, cmax, subject_to)
     sketch = outline_of(link, cmax)
     if age_cap is not None:
@@ -77,7 +79,11 @@ def check_budget(link: Link, cmax: float) -> None:
 
 def outline_of(link: Link, cmax: float) -> Outline:
     return outline(
-        link._channel, cmax, clamp=link.at_rmax == "clamp", penalty=link._penalty, energy=link.retransmit_energy
+        link._channel,
+        cmax,
+        clamp=link.at_rmax == "clamp",
+        penalty=link._penalty,
+        energy=link.retransmit_energy,
     )
 
 

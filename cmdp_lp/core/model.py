@@ -105,9 +105,16 @@ class CMDP:
 
     def cost(self, name: str) -> Floats:
         """The cost of each pair under this name."""
-        if name not in self.costs:
+        return self.costs[self._cost_name(name)]
+
+    def _cost_name(self, name: str) -> str:
+        """The model's own spelling of a name, which may differ in letter case."""
+        if name in self.costs:
+            return name
+        alike = [known for known in self.costs if known.casefold() == str(name).casefold()]
+        if len(alike) != 1:
             raise InputError(f"the model has no cost {name!r}; {suggest(name, self.costs)}")
-        return self.costs[name]
+        return alike[0]
 
     def pair(self, position: int) -> tuple[Any, Any]:
         """The (state, action) that a position in a per-pair array stands for."""
@@ -207,7 +214,7 @@ class CMDP:
             if isinstance(start, Mapping):
                 for state, probability in start.items():
                     result[self.index(state)] += probability
-            elif isinstance(start, list) or (np.ndim(getattr(start, "shape", 0)) and np.ndim(start)):
+            elif isinstance(start, list | np.ndarray):
                 result[:] = np.asarray(start, dtype=float).reshape(result.shape)
             else:
                 result[self.index(start)] = 1.0

@@ -85,12 +85,13 @@ class Problem:
         if discount is not None and not (isinstance(discount, Real) and 0 <= float(discount) < 1):
             raise InputError(f"the discount must be at least 0 and below 1, not {discount!r}")
         self.model = model if start is None else model.starting_at(start)
-        self.objective: str = objective
+        self.objective = model._cost_name(objective)
         self.sense: Literal["minimize", "maximize"] = "maximize" if minimize is None else "minimize"
-        self.constraints = as_constraints(subject_to)
+        self.constraints = tuple(
+            Constraint(model._cost_name(limit.name), limit.sense, limit.bound)
+            for limit in as_constraints(subject_to)
+        )
         self.discount = None if discount is None else float(discount)
-        for name in self._names:
-            model.cost(name)
 
     def __repr__(self) -> str:
         return f"Problem({self}, on {self.model!r})"

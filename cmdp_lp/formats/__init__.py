@@ -1,1 +1,24 @@
-"""Files in and out."""
+"""Models, policies, error tables and scenarios, in and out of files and of other libraries' layouts."""
+
+from .arrays import from_arrays, from_quantecon
+from .error_table import MeasuredErrors, read_errors
+from .explore import from_function
+from .graphs import from_graph, to_graph
+from .models import export, read_model
+from .policies import load_policy, save_policy
+from .scenario import Scenario
+
+__all__ = [
+    "MeasuredErrors",
+    "Scenario",
+    "export",
+    "from_arrays",
+    "from_function",
+    "from_graph",
+    "from_quantecon",
+    "load_policy",
+    "read_errors",
+    "read_model",
+    "save_policy",
+    "to_graph",
+]

@@ -63,7 +63,11 @@ class _Road:
     def best_at(self, multiplier: float) -> _Line:
         problem, self.multiplier = self.problem, multiplier
         run = relative_value_iteration(
-            problem, multiplier, max_sweeps=self.max_sweeps - self.sweeps, skip_ahead=self.skip_ahead, bias=self.bias
+            problem,
+            multiplier,
+            max_sweeps=self.max_sweeps - self.sweeps,
+            skip_ahead=self.skip_ahead,
+            bias=self.bias,
         )
         self.sweeps, self.bias = self.sweeps + run.sweeps, run.bias
         if not run.converged:

@@ -40,7 +40,9 @@ class Column:
     def of(cls, point: Point) -> Self:
         chain = point.chain
         several = chain.discount is None and not chain.unichain
-        return cls(point.choice, point.totals, point.sizes, chain.occupation, chain.passage if several else None)
+        return cls(
+            point.choice, point.totals, point.sizes, chain.occupation, chain.passage if several else None
+        )
 
 
 @dataclass(frozen=True, eq=False)

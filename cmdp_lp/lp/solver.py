@@ -124,7 +124,11 @@ def _finish(iteration: PolicyIteration, optimum: Optimum, cold_run: tuple[int, i
             continue
         # HiGHS's duals come first. They may hold on its part of the model only, or lie inside a range.
         duals = None if span and span[0] < span[1] else candidate.multipliers
-        for multipliers, refine in [(duals, False), (optimum.multipliers, False), (optimum.multipliers, True)]:
+        for multipliers, refine in [
+            (duals, False),
+            (optimum.multipliers, False),
+            (optimum.multipliers, True),
+        ]:
             if multipliers is None:
                 continue
             lower = dual_bound(optimum.point, multipliers, refine=refine)

@@ -1,0 +1,154 @@
+"""Storm's explicit text format, DRN. A step's cost is its state's reward plus its action's."""
+
+import gzip
+import re
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import cache
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..core.arrays import row_of_entry
+from ..core.errors import InputError
+from ..core.model import CMDP, Start, check_size
+from .explicit import assemble, identifiers
+from .files import PathLike, replacing
+from .model_table import only_start
+from .reading import decode, is_archive, members, read_bytes
+
+_Lines = Iterator[tuple[int, str]]
+_NUMBER = re.compile(r"[-+]?(\d+/\d+|(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?)", re.ASCII)
+
+
+def read_drn(path: PathLike, start: Start | None) -> CMDP:
+    data = read_bytes(path)
+    if is_archive(data):
+        files = [
+            content for name, content in members(data).items() if not name.rpartition("/")[2].startswith("._")
+        ]
+        if len(files) != 1:
+            raise InputError(f"the archive holds {len(files)} files; it should hold one model")
+        data = files[0]
+    lines = enumerate(decode(data)[0].split("\n"), 1)
+    return _read_body(lines, _read_header(lines), start)
+
+
+def write_drn(model: CMDP, path: PathLike) -> None:
+    start, actions = only_start(model), identifiers(model.actions)
+    lines = ["@type: MDP", "@parameters", "", "@reward_models", " ".join(identifiers(list(model.costs)))]
+    lines += ["@nr_states", str(model.num_states), "@nr_choices", str(model.num_pairs), "@model"]
+    matrix, zeros = model.transitions, ", ".join("0" * len(model.costs))
+    first, ends, targets, chances = (
+        array.tolist() for array in (model._first_pair, matrix.indptr, matrix.indices, matrix.data)
+    )
+    rewards = np.array(list(model.costs.values())).T.tolist()
+    for state, name in enumerate(model.states):
+        lines.append(f"state {state} [{zeros}]" + " init" * (state == start))
+        if name != state:
+            lines.append(f"//[{' '.join(str(name).split())}]")
+        for pair in range(first[state], first[state + 1]):
+            lines.append(f"\taction {actions[model.pair_action[pair]]} {rewards[pair]}")
+            branches = sorted((targets[k], chances[k]) for k in range(ends[pair], ends[pair + 1]))
+            lines += [f"\t\t{target} : {chance!r}" for target, chance in branches]
+    data = "\n".join([*lines, ""]).encode()
+    with replacing(path) as scratch:
+        scratch.write_bytes(gzip.compress(data, 6, mtime=0) if str(path).lower().endswith(".gz") else data)
+
+
+def _read_header(lines: _Lines) -> dict[str, str]:
+    header, key = dict[str, str](), None
+    for number, raw in lines:
+        line = raw.strip()
+        if line == "@model":
+            break
+        if line.startswith("@"):
+            key, _, value = line[1:].partition(":")
+            header[key] = value.strip()
+        elif line and not line.startswith("//"):
+            if key is None:
+                raise InputError(f"line {number}: a DRN file begins with '@type', not {line[:40]!r}")
+            header[key] = f"{header[key]} {line}".strip()
+    else:
+        raise InputError("it has no '@model' line, so it is not a whole DRN file")
+    if header.get("type") not in ("MDP", "DTMC"):
+        raise InputError(f"its type is {header.get('type')!r}; only MDP and DTMC are supported")
+    if header.get("parameters") or header.get("placeholders") or "interval" in header.get("value_type", ""):
+        raise InputError("it has parameters or intervals; export it with numbers in their place")
+    for key in ("nr_states", "nr_choices"):
+        if not re.fullmatch(r"[0-9]{1,18}", header.get(key, "0" if key == "nr_choices" else "")):
+            raise InputError(f"'@{key}' must be followed by a whole number")
+    check_size(int(header["nr_states"]), int(header.get("nr_choices", 0)))
+    return header
+
+
+def _read_body(lines: _Lines, header: dict[str, str], start: Start | None) -> CMDP:
+    names, size = header.get("reward_models", "").split(), int(header["nr_states"])
+    first_pair, indptr, targets, chances = list[int](), list[int](), list[int](), list[float]()
+    labels, initial = list[str](), list[int]()
+    state_rewards, action_rewards = list[tuple[float, ...]](), list[tuple[float, ...]]()
+    number_of = cache(_number)
+
+    @cache
+    def split(text: str) -> tuple[tuple[float, ...], str]:
+        """The rewards in brackets at the front of the text, and what follows them."""
+        if not text.startswith("["):
+            return (), text
+        inside, rest = text[1:].split("]", 1)
+        return tuple(number_of(item) for item in inside.split(",") if inside.strip()), rest
+
+    for number, raw in lines:
+        line = raw.strip()
+        try:
+            if line[:1].isdigit():
+                target, _, chance = line.partition(":")
+                if not labels or first_pair[-1] == len(labels) or not int(target) < size:
+                    raise ValueError(f"a transition follows an action, and leads to a state below {size}")
+                targets.append(int(target))
+                chances.append(number_of(chance))
+            elif line.startswith("action") and first_pair:
+                label, bracket, rest = line[6:].partition("[")
+                indptr.append(len(targets))
+                labels.append(label.strip().strip('"'))
+                action_rewards.append(split(bracket + rest)[0])
+            elif line.startswith("state"):
+                _, name, *others = line.split(None, 2)
+                if int(name) != len(first_pair):
+                    raise ValueError(f"state {len(first_pair)} should come next")
+                rewards, flags = split("".join(others))
+                initial += [len(first_pair)] * ("init" in re.sub(r'"[^"]*"', "", flags).split())
+                first_pair.append(len(labels))
+                state_rewards.append(rewards)
+            elif line and not line.startswith("//"):
+                raise ValueError("expected a state, an action or a transition")
+        except (ValueError, ArithmeticError) as error:
+            raise InputError(f"line {number}: cannot read {line[:60]!r} ({error})") from None
+
+    declared = int(header.get("nr_choices", len(labels)))
+    if (len(first_pair), len(labels)) != (size, declared) or not labels:
+        raise InputError(
+            f"it declares {size} states and {declared} choices, but holds {len(first_pair)} and {len(labels)}"
+        )
+    widths = set(map(len, state_rewards + action_rewards)) - {0}
+    if widths == {len(names) + 1}:  # Storm writes a reward model with no name as a blank
+        if names:
+            raise InputError(
+                "one of its reward models has no name, so the columns cannot be told apart; name it"
+            )
+        names = ["reward"]
+    if widths - {len(names)} or len(set(names)) < len(names):
+        raise InputError(
+            f"each [...] must hold one reward for each of the different names {' '.join(names)!r}"
+        )
+    first, nothing = np.array([*first_pair, len(labels)]), (0.0,) * len(names)
+    totals = np.array([row or nothing for row in state_rewards])[row_of_entry(first)]
+    with np.errstate(all="ignore"):  # the model refuses what is not finite
+        totals += np.array([row or nothing for row in action_rewards])
+    matrix = csr_array((chances, targets, [*indptr, len(targets)]), shape=(len(labels), size))
+    return assemble(first, matrix, labels, dict(zip(names, totals.T, strict=True)), initial, start)
+
+
+def _number(text: str) -> float:
+    if not _NUMBER.fullmatch(text.strip()):
+        raise ValueError(f"{text.strip()[:30]!r} is not a decimal or a fraction")
+    return float(Fraction(text)) if "/" in text else float(text)

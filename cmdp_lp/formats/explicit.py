@@ -1,0 +1,60 @@
+"""What DRN and UMB share: numbered states, optional action labels, and any number of initial states."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..core.arrays import Floats, Ints, row_of_entry
+from ..core.errors import InputError
+from ..core.model import CMDP, Start
+
+NO_LABEL = "__NOLABEL__"
+
+
+def assemble(
+    first_pair: Ints,
+    transitions: csr_array,
+    labels: Sequence[str] | None,
+    costs: Mapping[str, Floats],
+    initial: Sequence[int],
+    start: Start | None,
+) -> CMDP:
+    """An unlabelled action is named by its position, and a label repeated in a state gets #2, #3, ..."""
+    if start is None and len(initial) != 1:
+        raise InputError(f"it marks {len(initial)} initial states; choose one with --start")
+    pair_state = row_of_entry(first_pair)
+    position = np.arange(len(pair_state)) - first_pair[pair_state]
+    if labels is None:
+        pair_action, actions = position, [str(k) for k in range(position.max(initial=0) + 1)]
+    else:
+        index, taken, found = dict[str, int](), Counter[str](), []
+        for label, k in zip(labels, position.tolist(), strict=True):
+            if k == 0:
+                taken.clear()
+            name = str(k) if label in (NO_LABEL, "") else label
+            taken[name] += 1
+            found.append(index.setdefault(name if taken[name] == 1 else f"{name}#{taken[name]}", len(index)))
+        pair_action, actions = np.array(found), list(index)
+    return CMDP(
+        pair_state=pair_state,
+        pair_action=pair_action,
+        transitions=transitions,
+        costs=costs,
+        actions=actions,
+        start=initial[0] if start is None else start,
+    )
+
+
+def identifiers(names: Sequence[object]) -> list[str]:
+    """The names in letters, digits and underscores, kept distinct, for formats that allow no more."""
+    result = dict[str, None]()
+    for k, name in enumerate(names):
+        text = str(name).replace(">", " above ").replace("^", " to ")
+        text = re.sub(r"[^A-Za-z0-9_]+", " ", text).strip().replace(" ", "_")[:80] or str(k)
+        while text in result:
+            text += f"_{k}"
+        result[text] = None
+    return list(result)

@@ -1,0 +1,149 @@
+"""A model as a CSV table: `state,action,next,probability`, then one column for each cost."""
+
+import re
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..core import tolerances
+from ..core.arrays import Floats, Ints, row_of_entry, take_rows
+from ..core.errors import InputError
+from ..core.model import CMDP, suggest
+from .files import PathLike
+from .table import Table, key_of, read_table, write_table
+
+COLUMNS = ("state", "action", "next", "probability")
+_ALSO = {"next": ("next_state", "successor"), "probability": ("prob",)}
+
+
+def read_model_table(path: PathLike) -> CMDP:
+    table = read_table(
+        path,
+        lambda keys: all(_column(keys, name) for name in COLUMNS),
+        "state, action, next, probability and a column for each cost",
+        text_keys=("state", "action", "next", *_ALSO["next"]),
+    )
+    columns = [_column(table.keys, name) for name in COLUMNS]
+    names, source, target, warnings = _states(table, table.texts("state"), table.texts(columns[2]))
+    actions: dict[str, int] = {}
+    pairs: dict[tuple[int, int], int] = {}
+    pair = np.array(
+        [
+            pairs.setdefault((state, actions.setdefault(action, len(actions))), len(pairs))
+            for state, action in zip(source, table.texts("action"), strict=True)
+        ]
+    )
+    chance = table.numbers(columns[3])
+    _check_probabilities(table, pair, target, chance)
+    model = CMDP(
+        pair_state=[state for state, _ in pairs],
+        pair_action=[action for _, action in pairs],
+        transitions=csr_array((chance, (pair, target)), shape=(len(pairs), len(names))),
+        costs={
+            title: expected(pair, chance, table.numbers(key))
+            for title, key in zip(table.titles, table.keys, strict=True)
+            if key not in columns
+        },
+        states=names,
+        actions=list(actions),
+    )
+    model.warnings = (*table.warnings, *warnings, *model.warnings)
+    return model
+
+
+def write_model_table(model: CMDP, path: PathLike) -> None:
+    states, actions = labels(model)
+    keys = [key_of(name) for name in (*COLUMNS, *model.costs)]
+    if len(set(keys)) < len(keys):
+        raise InputError(f"as columns, the costs {', '.join(model.costs)} cannot be told apart; rename them")
+    pairs = np.argsort(model.pair_state != only_start(model), kind="stable")
+    entries, indptr = take_rows(model.transitions.indptr, pairs)
+    pair = pairs[row_of_entry(indptr)]
+    columns = [
+        [states[s] for s in model.pair_state[pair].tolist()],
+        [actions[a] for a in model.pair_action[pair].tolist()],
+        [states[s] for s in model.transitions.indices[entries].tolist()],
+        model.transitions.data[entries].tolist(),
+        *(cost[pair].tolist() for cost in model.costs.values()),
+    ]
+    write_table(path, [*COLUMNS, *model.costs], zip(*columns, strict=True))
+
+
+def expected(pair: Ints, chance: Floats, cost: Floats) -> Floats:
+    """Each pair's mean cost over its successors; exactly the cost where it does not depend on them."""
+    usual = np.zeros(int(pair.max()) + 1)
+    usual[pair] = cost
+    with np.errstate(all="ignore"):  # the model refuses what is not finite
+        return usual + np.bincount(pair, chance * (cost - usual[pair])) / np.bincount(pair, chance)
+
+
+def labels(model: CMDP) -> tuple[list[str], list[str]]:
+    """The states' and the actions' names as text."""
+    states, actions = ([str(name).strip() for name in names] for names in (model.states, model.actions))
+    for names in (states, actions):
+        if len(set(names)) < len(names) or not all(names):
+            raise InputError("some states or actions have no name, or the same one, as text; rename them")
+    return states, actions
+
+
+def only_start(model: CMDP) -> int:
+    starts = model.start.nonzero()[0]
+    if len(starts) > 1:
+        raise InputError("this format holds one start state, and the model starts in several; choose a start")
+    return int(starts[0])
+
+
+def _column(keys: list[str], name: str) -> str:
+    return next((key for key in (name, *_ALSO.get(name, ())) if key in keys), "")
+
+
+def _loosely(name: str) -> str:
+    """A name without what saving may change in it: letter case, and the .0 of a whole number."""
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", name.casefold())
+
+
+def _states(
+    table: Table, sources: list[str], targets: list[str]
+) -> tuple[list[str], list[int], list[int], list[str]]:
+    index = {name: k for k, name in enumerate(dict.fromkeys(sources))}
+    names, spellings, warnings = list(index), dict[str, list[str]](), []
+    for name in names:
+        spellings.setdefault(_loosely(name), []).append(name)
+    reached = {names[0], *targets}
+    for first, second, *rest in (group for group in spellings.values() if len(group) > 1):
+        line = table.lines[sources.index(second)]
+        if not reached.issuperset([first, second, *rest]):
+            raise InputError(
+                f"line {line}: is the state {second!r} the same as {first!r}? Spell it one way, or rename it"
+            )
+        warnings.append(f"line {line}: {second!r} and {first!r} were read as two different states")
+    for name in dict.fromkeys(targets):
+        if name not in index:
+            alike = spellings.get(_loosely(name), [])
+            if len(alike) != 1:
+                raise InputError(
+                    f"line {table.lines[targets.index(name)]}: the state {name!r} has no action; give it one "
+                    f"(it may stay put), or correct its name: {suggest(name, names[:1000])}"
+                )
+            index[name] = index[alike[0]]
+    return names, [index[name] for name in sources], [index[name] for name in targets], warnings[:3]
+
+
+def _check_probabilities(table: Table, pair: Ints, target: list[int], chance: Floats) -> None:
+    """The model makes these checks too, but only the table knows the lines."""
+    for row in np.flatnonzero((chance < 0) | (chance > 1 + tolerances.ROW_SUM))[:1]:
+        raise InputError(f"line {table.lines[row]}: the probability {chance[row]:g} is not between 0 and 1")
+    sums = np.bincount(pair, chance)
+    for bad in np.flatnonzero(np.abs(sums - 1) > tolerances.ROW_SUM)[:1]:
+        rows = np.flatnonzero(pair == bad).tolist()
+        lines = ", ".join(str(table.lines[row]) for row in rows[:8])
+        repeated = sums[bad] > 1 and len({target[row] for row in rows}) < len(rows)
+        raise InputError(
+            f"line{'s' * (len(rows) > 1)} {lines}: the probabilities of state {table.cell(rows[0], 'state')!r}, "
+            f"action {table.cell(rows[0], 'action')!r} sum to {sums[bad]:.10g}, not 1; "
+            + (
+                "a row is given twice"
+                if repeated
+                else "list every successor, with six digits or as a fraction"
+            )
+        )

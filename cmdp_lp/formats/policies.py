@@ -1,0 +1,191 @@
+"""Policies as CSV or JSON. Both hold the same columns and rows.
+
+A link's policy has `age,attempts,idle,new,retransmit`, with `channel` where there is one. Any other
+has `state,action,probability`. A draw at the start adds `draw,weight` in front.
+"""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, overload
+
+import numpy as np
+
+from ..aoi.model import ACTIONS, LinkStates
+from ..aoi.policy import LinkPolicy
+from ..core import tolerances
+from ..core.errors import InputError
+from ..core.model import CMDP
+from ..core.policy import Mixture, Policy, draws
+from .files import PathLike, write_text
+from .model_table import labels
+from .reading import decode, naming, read_bytes
+from .table import Table, escape, read_table, write_table
+
+FORMAT = 1
+_LINK = ("age", "attempts", *ACTIONS)
+_GENERAL = ("state", "action", "probability")
+
+
+def check_policy_name(path: PathLike) -> None:
+    if Path(path).suffix.lower() not in (".csv", ".json"):
+        raise InputError(f"cannot save a policy as {path}: its name must end in .csv or .json")
+
+
+def save_policy(policy: Policy | Mixture | LinkPolicy, path: PathLike) -> None:
+    """Write a policy as `.csv` or `.json`."""
+    check_policy_name(path)
+    if isinstance(policy, LinkPolicy) or isinstance(policy.model.states, LinkStates):
+        table = LinkPolicy.of(policy)
+        columns = [*_LINK[:2], *["channel"] * (table.table.shape[3] > 1), *ACTIONS]
+        parts = [(weight, _link_rows(grid)) for weight, grid in zip(table.weights, table.table, strict=True)]
+    else:
+        columns, parts = list(_GENERAL), [(weight, _general_rows(part)) for weight, part in draws(policy)]
+    if len(parts) == 1:
+        rows = parts[0][1]
+    else:
+        columns = ["draw", "weight", *columns]
+        rows = ([k, weight, *row] for k, (weight, part) in enumerate(parts) for row in part)
+    if Path(path).suffix.lower() == ".csv":
+        write_table(path, columns, rows)
+    else:
+        body = ",\n  ".join(json.dumps(row) for row in rows)
+        write_text(
+            path, f'{{"format": {FORMAT}, "columns": {json.dumps(columns)}, "rows": [\n  {body}\n]}}\n'
+        )
+
+
+@overload
+def load_policy(path: PathLike) -> LinkPolicy: ...
+@overload
+def load_policy(path: PathLike, model: CMDP) -> Policy | Mixture: ...
+def load_policy(path: PathLike, model: CMDP | None = None) -> LinkPolicy | Policy | Mixture:
+    """Read a link's policy; or, given its `model`, any policy."""
+    with naming(path):
+        if Path(path).suffix.lower() == ".json":
+            table = _json_table(path)
+        else:
+            table = read_table(
+                path, _is_header, " or ".join(map(",".join, (_LINK, _GENERAL))), text_keys=_GENERAL[:2]
+            )
+        weights, parts = _draws(table)
+        if "age" in table.keys and model is None:
+            return LinkPolicy(_link_grids(table, parts), weights)
+        if model is None:
+            raise InputError("it is not a link's policy, so it needs its model")
+        policies = tuple(Policy(model, choices) for choices in _choices(table, parts, model))
+        return policies[0] if len(policies) == 1 else Mixture(weights, policies)
+
+
+def _is_header(keys: list[str]) -> bool:
+    return set(_LINK) <= set(keys) or set(_GENERAL) <= set(keys)
+
+
+def _link_rows(grid: np.ndarray) -> Iterator[list[Any]]:
+    states = LinkStates(grid.shape[0], grid.shape[1] - 1, grid.shape[2])
+    age, attempts, channel = states.coordinates
+    return (
+        [*state, *row] for state, row in zip(states, grid[age - 1, attempts, channel].tolist(), strict=True)
+    )
+
+
+def _general_rows(policy: Policy) -> Iterator[list[Any]]:
+    model, (states, actions) = policy.model, labels(policy.model)
+    for pair in policy.probabilities.nonzero()[0].tolist():
+        yield [
+            states[model.pair_state[pair]],
+            actions[model.pair_action[pair]],
+            float(policy.probabilities[pair]),
+        ]
+
+
+def _json_table(path: PathLike) -> Table:
+    try:
+        content = json.loads(decode(read_bytes(path))[0])
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"it is not JSON ({error})") from None
+    if not isinstance(content, dict) or not {"format", "columns", "rows"} <= set(content):
+        raise InputError("it is not a saved policy, which has the keys format, columns and rows")
+    if content["format"] != FORMAT:
+        raise InputError(f"it has format {content['format']!r}; this version reads format {FORMAT}")
+    columns, rows = content["columns"], content["rows"]
+    if not (
+        isinstance(columns, list)
+        and isinstance(rows, list)
+        and rows
+        and _is_header(keys := list(map(str, columns)))
+    ):
+        raise InputError("its columns and rows are not those of a policy")
+    if not all(isinstance(row, list) and len(row) == len(keys) for row in rows):
+        raise InputError(f"each of its rows must hold {len(keys)} values")
+    cells = [[escape(cell) if isinstance(cell, str) else str(cell) for cell in row] for row in rows]
+    return Table(keys, keys, cells, list(range(2, len(rows) + 2)), ",", [], frozenset(_GENERAL[:2]))
+
+
+def _draws(table: Table) -> tuple[tuple[float, ...], list[list[int]]]:
+    """The weight of each draw, and its rows."""
+    if "draw" not in table.keys or "weight" not in table.keys:
+        return (1.0,), [list(range(len(table.rows)))]
+    parts: dict[int, list[int]] = {}
+    for row, draw in enumerate(table.counts("draw")):
+        parts.setdefault(draw, []).append(row)
+    weights = table.numbers("weight")
+    for rows in parts.values():
+        for row in np.array(rows)[weights[rows] != weights[rows[0]]][:1]:
+            raise InputError(f"line {table.lines[row]}: the weight differs from that of its draw's first row")
+    return tuple(float(weights[rows[0]]) for rows in parts.values()), list(parts.values())
+
+
+def _link_rows_by_state(table: Table, parts: list[list[int]]) -> Iterator[dict[Any, dict[str, float]]]:
+    states = list(
+        zip(*(table.counts(key) for key in ("age", "attempts", "channel") if key in table.keys), strict=True)
+    )
+    chances = np.column_stack([table.numbers(action) for action in ACTIONS])
+    for row in np.flatnonzero(
+        (np.abs(chances.sum(axis=1) - 1) > tolerances.ROW_SUM) | (chances.min(axis=1) < 0)
+    )[:1]:
+        raise InputError(f"line {table.lines[row]}: the probabilities must be at least 0 and sum to 1")
+    for rows in parts:
+        choices: dict[Any, dict[str, float]] = {}
+        for row in rows:
+            if states[row] in choices or states[row][0] < 1:
+                raise InputError(
+                    f"line {table.lines[row]}: the state {states[row]} is given twice, or has age 0"
+                )
+            choices[states[row]] = dict(zip(ACTIONS, chances[row].tolist(), strict=True))
+        yield choices
+
+
+def _link_grids(table: Table, parts: list[list[int]]) -> np.ndarray:
+    grids = [LinkPolicy.of(choices).table[0] for choices in _link_rows_by_state(table, parts)]
+    if len({grid.shape for grid in grids}) > 1:
+        raise InputError("its draws do not cover the same states")
+    return np.array(grids)
+
+
+def _choices(table: Table, parts: list[list[int]], model: CMDP) -> Iterator[dict[Any, dict[Any, float]]]:
+    if "age" in table.keys:
+        yield from _link_rows_by_state(table, parts)
+        return
+    by_text = [
+        dict(zip(texts, names, strict=True))
+        for texts, names in zip(labels(model), (model.states, model.actions), strict=True)
+    ]
+    cells = list(
+        zip(table.texts("state"), table.texts("action"), table.numbers("probability").tolist(), strict=True)
+    )
+    for rows in parts:
+        choices: dict[Any, dict[Any, float]] = {}
+        for row in rows:
+            state, action, chance = cells[row]
+            if state not in by_text[0] or action not in by_text[1]:
+                raise InputError(
+                    f"line {table.lines[row]}: the model has no state {state!r} with action {action!r}"
+                )
+            taken = choices.setdefault(by_text[0][state], {})
+            if by_text[1][action] in taken:
+                raise InputError(
+                    f"line {table.lines[row]}: state {state!r}, action {action!r} is given twice"
+                )
+            taken[by_text[1][action]] = chance
+        yield choices

@@ -1,0 +1,214 @@
+"""A link and its budget as the flags or a TOML file describe them."""
+
+import math
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any, Self
+
+from ..aoi.channel import check_rmax, is_number
+from ..aoi.link import Link
+from ..aoi.solver import LinkSolution
+from ..core.errors import InputError
+from ..core.model import suggest
+from .error_table import read_errors
+from .files import PathLike
+from .numbers import read_number
+from .reading import decode, naming, read_bytes
+
+_CHANNEL_KEYS = ("transitions", "errors", "csi")
+_SOURCES = (("p0", "lam"), ("errors", "snr", "errors_are"), ("channel",))
+"""The three ways to give the errors, each with the settings that belong to it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """Settings named like the flags. The errors come from `p0` and `lam`, `errors`, or `channel`."""
+
+    p0: float | None = None
+    lam: float | None = None
+    rmax: float | None = None
+    cmax: float = 0.4
+    errors: tuple[float, ...] | Path | None = None
+    snr: float | None = None
+    errors_are: str | None = None
+    channel: Mapping[str, Any] | None = None
+    at_rmax: str = "drop"
+    penalty: str = "age"
+    retransmit_energy: float = 1.0
+    subject_to: tuple[str, ...] = ()
+    age_cap: int | None = None
+    _notes: tuple[str, ...] = field(default=(), repr=False, compare=False)
+
+    @classmethod
+    def read(cls, path: PathLike) -> Self:
+        """Read a TOML file. A path inside it is relative to the file."""
+        with naming(path):
+            text, warnings = decode(read_bytes(path))
+            try:
+                settings = _keyed(tomllib.loads(text), SETTINGS)
+            except (tomllib.TOMLDecodeError, RecursionError) as error:
+                raise InputError(f"it is not valid TOML: {error}{_hint(text, str(error))}") from None
+            if not settings:
+                raise InputError("it holds no settings")
+            return cls(_notes=tuple(warnings))._updated(settings, Path(path).parent)
+
+    def updated(self, **settings: Any) -> Self:
+        """With these settings, which may be text. One way of giving the errors replaces another."""
+        return self._updated(_keyed(settings, SETTINGS), Path())
+
+    def link(self) -> Link:
+        return self._link()[0]
+
+    def solve(self, *, cold: bool = False, check: bool = False) -> LinkSolution:
+        link, notes = self._link()
+        solution = link.solve(
+            self.cmax, subject_to=self.subject_to, age_cap=self.age_cap, cold=cold, check=check
+        )
+        return replace(solution, warnings=(*notes, *solution.warnings))
+
+    def _updated(self, settings: dict[str, Any], folder: Path) -> Self:
+        values = {key: _convert(key, value, folder) for key, value in settings.items()}
+        given = [group for group in _SOURCES if values.keys() & set(group) - {"snr", "errors_are"}]
+        if len(given) > 1:
+            raise InputError(
+                f"{' and '.join(given[0][:2] if 'p0' in given[0] else given[0][:1])} cannot be combined with {given[1][0]}; give the errors one way"
+            )
+        dropped = [
+            key
+            for group in _SOURCES
+            if given and group not in given
+            for key in group
+            if getattr(self, key) is not None
+        ]
+        notes = (
+            [f"the scenario's {', '.join(dropped)} gave way to the errors given over it"] if dropped else []
+        )
+        return replace(self, **dict.fromkeys(dropped) | values, _notes=(*self._notes, *notes))
+
+    def _link(self) -> tuple[Link, tuple[str, ...]]:
+        """The link, and the warnings about how it was read."""
+        options: dict[str, Any] = {
+            key: getattr(self, key) for key in ("at_rmax", "penalty", "retransmit_energy")
+        }
+        if not isinstance(self.errors, Path) and (self.snr is not None or self.errors_are is not None):
+            raise InputError("--snr and --errors-are apply to a table; give its file with --errors")
+        if self.channel is not None:
+            lists = self.channel["errors"]
+            if isinstance(lists, list) and all(isinstance(errors, list) for errors in lists):
+                lists = [self._up_to_rmax(errors) for errors in lists]
+            return Link.fading(
+                self.channel["transitions"], lists, csi=self.channel["csi"], **options
+            ), self._notes
+        if isinstance(self.errors, Path):
+            table = read_errors(self.errors, snr=self.snr, errors_are=self.errors_are)  # type: ignore[arg-type]
+            return Link(self._up_to_rmax(list(table.errors)), **options), (*self._notes, *table.warnings)
+        if self.errors is not None:
+            return Link(self._up_to_rmax(list(self.errors)), **options), self._notes
+        given = {key: getattr(self, key) for key in ("p0", "lam", "rmax") if getattr(self, key) is not None}
+        return Link.exponential(**given, **options), self._notes
+
+    def _up_to_rmax(self, errors: list[float]) -> list[float]:
+        if self.rmax is None:
+            return errors
+        check_rmax(self.rmax)
+        if self.rmax >= len(errors) and errors[-1:] != [0]:
+            raise InputError(f"rmax is {self.rmax:g}, but the errors go up to rmax = {len(errors) - 1} only")
+        return (errors + [0.0] * int(min(self.rmax, 2000)))[: int(min(self.rmax, 2000)) + 1]
+
+
+SETTINGS = tuple(item.name for item in fields(Scenario) if not item.name.startswith("_"))
+
+
+def number(name: str, value: Any) -> float:
+    """A setting's number, given as one or as text."""
+    if is_number(value) and not 1e300 < abs(value) < math.inf:
+        return float(value)
+    if isinstance(value, str):
+        try:
+            return (
+                math.inf if value.strip().lower() in ("inf", "infinity", "∞") else read_number(value, {"."})
+            )
+        except ValueError:
+            pass
+    raise InputError(f"{name.replace('_', '-')} must be a number, not {value!r}")
+
+
+def _keyed(settings: Mapping[str, Any], known: tuple[str, ...]) -> dict[str, Any]:
+    result = {}
+    for given, value in settings.items():
+        key = given.strip().lower().replace("-", "_")
+        if key not in known:
+            misplaced = known is _CHANNEL_KEYS and key in SETTINGS
+            remedy = (
+                "move it above the [channel] line" if misplaced else suggest(key, known).replace("_", "-")
+            )
+            raise InputError(f"unknown key {given!r}; {remedy}")
+        if key in result:
+            raise InputError(f"the key {given!r} is given twice")
+        result[key] = value
+    return result
+
+
+def _convert(key: str, value: Any, folder: Path) -> Any:
+    if key == "channel":
+        return _channel(value)
+    if key == "errors":
+        return _errors(value, folder)
+    if key == "subject_to":
+        return tuple(map(str, value if isinstance(value, list | tuple) else [value]))
+    if key in ("errors_are", "at_rmax", "penalty"):
+        return str(value).strip().lower()
+    if key == "age_cap":
+        if value is None or str(value).strip().lower() == "auto":
+            return None
+        cap = number(key, value)
+        if not cap.is_integer():
+            raise InputError(f"age-cap must be auto or a whole number, not {value!r}")
+        return int(cap)
+    return number(key, value)
+
+
+def _channel(value: Any) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError("channel must be a table: a [channel] line, then transitions, errors and csi")
+    channel = _keyed(value, _CHANNEL_KEYS)
+    for key in _CHANNEL_KEYS:
+        if key not in channel:
+            choices = ', "current" or "previous": which channel state the sender sees' if key == "csi" else ""
+            raise InputError(f"[channel] needs {key}{choices}")
+    return channel | {"csi": str(channel["csi"]).strip().lower()}
+
+
+def _errors(value: Any, folder: Path) -> tuple[float, ...] | Path:
+    if isinstance(value, Path):
+        return folder / value
+    if isinstance(value, str):
+        if not re.fullmatch(r"([-+\d.,;%/\s\[\]]|(?<=[\d.])e|nan|inf)*", value, re.IGNORECASE):
+            return folder / value.replace("\\", "/")
+        value = (
+            [item for item in re.split(r"[,;\s]+", value.strip("[] ")) if item]
+            if ";" not in value
+            else value.split(";")
+        )
+    if not isinstance(value, list | tuple):
+        value = [value]
+    return tuple(number("errors", item) for item in value)
+
+
+def _hint(text: str, message: str) -> str:
+    """What usually breaks a TOML file that was typed or pasted."""
+    found = re.search(r"line (\d+)", message)
+    line = text.split("\n")[int(found[1]) - 1] if found else ""
+    for pattern, hint in (
+        (r"[“”‘’]", "use straight quotes"),
+        (r"=\s*\d+,\d", "write decimals with a point"),
+        (r"[=\[,]\s*\.\d", "write a 0 before the point"),
+        (r'"[^"]*\\', "write paths with forward slashes"),
+        (r"=\s*[A-Za-z]", "put text in quotes"),
+    ):
+        if re.search(pattern, line):
+            return f"; {hint}"
+    return ""

@@ -1,0 +1,180 @@
+"""The unified Markov binary format, UMB, that Storm and PRISM share: a tar archive of an index and arrays."""
+
+import io
+import json
+import tarfile
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..core.arrays import Floats, Ints, offsets, row_of_entry
+from ..core.errors import InputError
+from ..core.model import CMDP, Start, check_size
+from .explicit import assemble, identifiers
+from .files import PathLike, replacing
+from .model_table import only_start
+from .reading import is_archive, members, read_bytes
+
+_DOUBLE = {"type": "double", "size": 64}
+
+
+def read_umb(path: PathLike, start: Start | None) -> CMDP:
+    data = read_bytes(path)
+    files = members(data) if is_archive(data) else {}
+    if "index.json" not in files:
+        raise InputError("it is not a UMB file: a tar archive with an index.json")
+    try:
+        return _read(_Arrays(files), json.loads(files["index.json"]), start)
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError) as error:
+        raise InputError(f"its index.json does not follow the UMB specification ({error!r})") from None
+
+
+def write_umb(model: CMDP, path: PathLike) -> None:
+    matrix = model.transitions.sorted_indices()
+    labels = [str(action).encode() for action in model.actions]
+    rewards = dict(zip(identifiers([name.lower() for name in model.costs]), model.costs, strict=True))
+    index = {
+        "format-version": 1,
+        "format-revision": 0,
+        "file-data": {"tool": "cmdp-lp"},
+        "transition-system": {
+            "time": "discrete",
+            "#players": 1,
+            "#states": model.num_states,
+            "#initial-states": 1,
+            "#choices": model.num_pairs,
+            "#choice-actions": len(labels),
+            "#branches": int(matrix.nnz),
+            "#branch-actions": 0,
+            "#observations": 0,
+            "branch-probability-type": _DOUBLE,
+        },
+        "annotations": {
+            "rewards": {
+                key: {"alias": name, "applies-to": ["choices"], "type": _DOUBLE}
+                for key, name in rewards.items()
+            }
+        },
+    }
+    initial = np.arange(-(-model.num_states // 64) * 64) == only_start(model)
+    files = {
+        "index.json": json.dumps(index, indent=2).encode(),
+        "state-to-choices.bin": model._first_pair.astype("<u8").tobytes(),
+        "state-is-initial.bin": np.packbits(initial, bitorder="little").tobytes(),
+        "choice-to-branches.bin": matrix.indptr.astype("<u8").tobytes(),
+        "branch-to-target.bin": matrix.indices.astype("<u8").tobytes(),
+        "branch-to-probability.bin": matrix.data.astype("<f8").tobytes(),
+        "actions/choices/values.bin": model.pair_action.astype("<u4").tobytes(),
+        "actions/choices/string-mapping.bin": offsets(np.array([len(x) for x in labels]))
+        .astype("<u8")
+        .tobytes(),
+        "actions/choices/strings.bin": b"".join(labels),
+    }
+    for key, name in rewards.items():
+        files[f"annotations/rewards/{key}/choices/values.bin"] = model.costs[name].astype("<f8").tobytes()
+    with replacing(path) as scratch, tarfile.open(scratch, "w:gz", compresslevel=6) as archive:
+        for name, content in files.items():
+            member = tarfile.TarInfo(name)
+            member.size = len(content)
+            archive.addfile(member, io.BytesIO(content))
+
+
+class _Arrays:
+    """The archive's binary files, each checked against the size that the index gives it."""
+
+    def __init__(self, files: dict[str, bytes]) -> None:
+        self.files = files
+
+    def content(self, name: str, size: int) -> bytes:
+        if name not in self.files:
+            raise InputError(f"{name} is missing from the archive")
+        if len(self.files[name]) != size:
+            raise InputError(f"{name} holds {len(self.files[name])} bytes, where the index calls for {size}")
+        return self.files[name]
+
+    def indices(self, name: str, count: int, limit: int, width: int = 8) -> Ints:
+        values = np.frombuffer(self.content(name, width * count), f"<u{width}")
+        if values.max(initial=0) >= limit:
+            raise InputError(f"{name} holds {values.max()}, past the last index {limit - 1}")
+        return values.astype(np.intp)
+
+    def ranges(self, name: str, count: int, total: int) -> Ints:
+        """Where each item's range begins. A missing file gives each item one entry."""
+        values = self.indices(name, count + 1, total + 1) if name in self.files else np.arange(count + 1)
+        if values[0] != 0 or values[-1] != total or (np.diff(values) < 0).any():
+            raise InputError(f"{name} must rise from 0 to {total}")
+        return values
+
+    def reals(self, name: str, count: int, kind: dict[str, Any]) -> Floats:
+        if kind["type"] == "double":
+            return np.frombuffer(self.content(name, 8 * count), "<f8")
+        half, rest = divmod(kind.get("size", 128), 16)
+        if kind["type"] != "rational" or rest or half <= 0:
+            raise InputError(f"{name} holds values of type {kind}; only doubles and rationals are supported")
+        data = self.content(name, 2 * half * count)
+        return np.array(
+            [
+                int.from_bytes(data[k : k + half], "little", signed=True)
+                / int.from_bytes(data[k + half : k + 2 * half], "little")
+                for k in range(0, len(data), 2 * half)
+            ]
+        )
+
+    def labels(self, choices: int, count: int) -> list[str] | None:
+        folder = "actions/choices/"
+        if not count or folder + "strings.bin" not in self.files:
+            return None
+        text = self.files[folder + "strings.bin"]
+        self.content(folder + "string-mapping.bin", 8 * (count + 1))
+        ends = self.ranges(folder + "string-mapping.bin", count, len(text)).tolist()
+        names = [text[ends[k] : ends[k + 1]].decode(errors="backslashreplace") for k in range(count)]
+        if folder + "values.bin" not in self.files:
+            return names[:1] * choices
+        return [names[k] for k in self.indices(folder + "values.bin", choices, count, 4).tolist()]
+
+
+def _read(arrays: _Arrays, index: dict[str, Any], start: Start | None) -> CMDP:
+    if index["format-version"] > 1:
+        raise InputError(f"it is UMB version {index['format-version']}; version 1 is supported")
+    system = index["transition-system"]
+    if system["time"] != "discrete" or system["#players"] > 1 or system.get("#observations"):
+        raise InputError(
+            "it is a continuous-time model, a game or partly observable; only MDPs are supported"
+        )
+    states, choices, branches = (int(system[f"#{what}"]) for what in ("states", "choices", "branches"))
+    if not 0 < states <= choices <= branches:
+        raise InputError(
+            f"it declares {states} states, {choices} choices and {branches} branches; each state needs an action"
+        )
+    check_size(states, branches)
+    targets = arrays.indices("branch-to-target.bin", branches, states)
+    chances = arrays.reals("branch-to-probability.bin", branches, system["branch-probability-type"])
+    first_pair = arrays.ranges("state-to-choices.bin", states, choices)
+    indptr = arrays.ranges("choice-to-branches.bin", choices, branches)
+
+    costs = {}
+    for key, reward in (index.get("annotations") or {}).get("rewards", {}).items():
+        name = reward.get("alias") or key or "reward"
+        if "probability-type" in reward or name in costs:
+            raise InputError(
+                f"the reward {name!r} is a distribution or is given twice, which is not supported"
+            )
+        costs[name] = np.zeros(choices)
+        for where in dict.fromkeys(reward["applies-to"]):
+            count = {"states": states, "choices": choices, "branches": branches}[where]
+            values = arrays.reals(f"annotations/rewards/{key}/{where}/values.bin", count, reward["type"])
+            with np.errstate(all="ignore"):  # the model refuses what is not finite
+                if where == "branches":
+                    values = np.bincount(row_of_entry(indptr), values * chances, choices)  # type: ignore[assignment]
+                costs[name] += values[row_of_entry(first_pair)] if where == "states" else values
+
+    initial = []
+    if "state-is-initial.bin" in arrays.files:
+        bits = np.frombuffer(arrays.content("state-is-initial.bin", -(-states // 64) * 8), np.uint8)
+        initial = np.unpackbits(bits, bitorder="little")[:states].nonzero()[0].tolist()
+    matrix = csr_array((chances, targets, indptr), shape=(choices, states))
+    labels = arrays.labels(choices, int(system.get("#choice-actions", 0)))
+    return assemble(first_pair, matrix, labels, costs, initial, start)
