@@ -1,0 +1,8 @@
+"""The link played slot by slot: the simulator, and learners for an unknown channel."""
+
+from .estimator import Estimator
+from .learning import Learning, learn
+from .sarsa import Sarsa
+from .simulator import Periodic, SamplePath, Simulation, simulate
+
+__all__ = ["Estimator", "Learning", "Periodic", "SamplePath", "Sarsa", "Simulation", "learn", "simulate"]

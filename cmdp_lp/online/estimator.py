@@ -1,0 +1,159 @@
+"""A learner that estimates g from the feedback, plans with the LP, and steers its spending to the budget."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..aoi.channel import is_number
+from ..aoi.link import AtRmax, Link
+from ..aoi.model import IDLE, NEW, RETRANSMIT, link_states
+from ..core.arrays import Floats, Ints
+from ..core.errors import InputError
+from .learner import ACTION, AGE, ATTEMPTS, SLOT, Learner, advance
+from .physics import Medium, State, compiled, play_slot, record
+
+DEBT, EARNED, BUDGET, KEEP = range(4)
+FAILURES, TRIALS, CHANCES = range(3)
+
+FIRST_PLAN = 20
+"""Transmissions, at the budget's pace, before the first plan from data."""
+GROWTH = 4
+"""Each plan lasts until the slots so far have grown by this factor."""
+PRIOR_TRIALS = 2.0
+GRID = 20
+"""Estimates are rounded to 1/GRID for planning: steering absorbs the difference, and plans get reused."""
+PLANNED_ATTEMPTS = 8
+"""The plan covers this many retransmissions at most; the data on later ones is too thin to use."""
+
+
+class Plan(NamedTuple):
+    threshold: float
+    resend: np.ndarray
+    """By [age − 1, attempts]: whether retransmitting beats a new packet."""
+
+
+class Estimator(Learner):
+    """Re-solves the LP for its estimate of g at growing intervals.
+
+    Between solves it stretches the LP's threshold in proportion to what it has overspent, so the
+    rate comes to `cmax` even when the estimate is off. Of the n times that it could retransmit after
+    r failures it does so at least √n times, so bad luck never locks retransmission out.
+    With `memory`, evidence fades over about that many slots, for a channel that drifts.
+    """
+
+    def __init__(
+        self,
+        cmax: float,
+        *,
+        rmax: int = 3,
+        at_rmax: AtRmax = "drop",
+        seed: int | np.random.Generator = 0,
+        memory: float = math.inf,
+    ) -> None:
+        super().__init__(cmax, rmax, at_rmax, seed)
+        if not (is_number(memory) and memory >= 10):
+            raise InputError(f"the memory must be 10 slots or more, not {memory!r}")
+        self.memory = float(memory)
+        self._counts = np.zeros((3, min(self.rmax, PLANNED_ATTEMPTS) + 1))
+        self._scalars = np.array([0.0, 0.0, self.cmax, 1 - 1 / memory])
+        self._replan_at = 0
+        self._replan()
+
+    @property
+    def errors(self) -> tuple[float, ...]:
+        """The estimate of g. Each attempt's prior is the estimate for the one before."""
+        estimates = [0.5]
+        for failures, trials, _ in self._counts.T.tolist():
+            estimates.append((failures + PRIOR_TRIALS * estimates[-1]) / (trials + PRIOR_TRIALS))
+        return tuple(estimates[1:])
+
+    def _replan(self) -> None:
+        slot = int(self._belief[SLOT])
+        if slot >= self._replan_at:
+            rounded = tuple(min(max(round(GRID * error), 0.5), GRID - 0.5) / GRID for error in self.errors)
+            self._plan = _plan(rounded, self.cmax, self.at_rmax if len(rounded) > self.rmax else "drop")
+            wait = max(FIRST_PLAN / self.cmax, min((GROWTH - 1) * slot, self.memory / 2))
+            self._replan_at = slot + math.ceil(wait)
+
+    def _act(self) -> int:
+        self._replan()
+        return int(_choose(self._belief, self._counts, self._scalars, self._plan, self._rng))
+
+    def _observe(self, ack: bool) -> None:
+        _update(self._belief, self._counts, self._scalars, ack)
+
+    def _play(self, medium: Medium, state: State, trace: np.ndarray, rng: np.random.Generator) -> None:
+        while self._belief[SLOT] < trace.shape[1]:
+            self._replan()
+            until = min(self._replan_at, trace.shape[1])
+            state = _play(medium, state, trace, until, rng, self._belief, self._counts, self._scalars, self._plan, self._rng)
+
+
+@lru_cache(maxsize=4096)
+def _plan(errors: tuple[float, ...], cmax: float, at_rmax: AtRmax) -> Plan:
+    solution = Link(errors, at_rmax=at_rmax).solve(cmax)
+    model, regrets = solution.problem.model, solution.reduced_costs
+    age, attempts, _ = link_states(model).coordinates
+    first, held = model._first_pair[:-1], attempts > 0
+    resend = np.zeros((solution.age_cap, len(errors)), dtype=bool)
+    resend[age[held] - 1, attempts[held]] = regrets[first[held] + RETRANSMIT] < regrets[first[held] + NEW]
+    return Plan(1 + float(np.asarray(solution.policy)[~held, IDLE].sum()), resend)
+
+
+@compiled
+def _choose(belief: Ints, counts: Floats, scalars: Floats, plan: Plan, rng: np.random.Generator) -> int:
+    age, attempts = belief[AGE], belief[ATTEMPTS]
+    # A debt of √(budget so far) transmissions lengthens the cycle by half; the tolerance grows with time.
+    stretch = math.exp(min(0.5 * scalars[DEBT] / math.sqrt(scalars[EARNED] + 10), 50.0))
+    threshold = (plan.threshold + 1) * stretch - 1
+    if attempts == 0 or 2 * age < threshold:  # a packet in hand is dropped only under a heavy debt
+        action = NEW if rng.random() < age + 1 - threshold else IDLE
+    elif attempts >= counts.shape[1]:
+        action = NEW
+    else:
+        counts[CHANCES, attempts] += 1
+        untried = counts[TRIALS, attempts] ** 2 < counts[CHANCES, attempts]
+        action = RETRANSMIT if untried or plan.resend[min(age, len(plan.resend)) - 1, attempts] else NEW
+    belief[ACTION] = action
+    return action
+
+
+@compiled
+def _update(belief: Ints, counts: Floats, scalars: Floats, ack: bool) -> None:
+    if scalars[KEEP] < 1:
+        for kind in range(len(counts)):
+            for attempt in range(counts.shape[1]):
+                counts[kind, attempt] *= scalars[KEEP]
+    scalars[EARNED] = scalars[KEEP] * scalars[EARNED] + scalars[BUDGET]
+    # Savings that could not be spent lapse, or they would pay for a long overspending later.
+    scalars[DEBT] = max(scalars[DEBT] - scalars[BUDGET], -4 * math.sqrt(scalars[EARNED] + 10))
+    if belief[ACTION] != IDLE:
+        attempt = 0 if belief[ACTION] == NEW else belief[ATTEMPTS]
+        counts[TRIALS, attempt] += 1
+        counts[FAILURES, attempt] += not ack
+        scalars[DEBT] += 1
+    advance(belief, ack)
+
+
+@compiled
+def _play(
+    medium: Medium,
+    state: State,
+    trace: np.ndarray,
+    until: int,
+    nature: np.random.Generator,
+    belief: Ints,
+    counts: Floats,
+    scalars: Floats,
+    plan: Plan,
+    rng: np.random.Generator,
+) -> State:
+    for slot in range(belief[SLOT], until):
+        action = _choose(belief, counts, scalars, plan, rng)
+        after, ack = play_slot(medium, state, action, nature)
+        record(trace, slot, state, action, ack)
+        _update(belief, counts, scalars, ack)
+        state = after
+    return state

@@ -1,0 +1,59 @@
+"""Many seeded runs, shared among workers so that the result does not depend on how many there are."""
+
+import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from numbers import Integral
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.errors import InputError
+
+MAX_SLOTS = 50_000_000
+"""A run is recorded slot by slot, at 12 bytes each."""
+MAX_RUNS = 1_000_000
+MAX_TOTAL = 10**11
+"""Slots over all runs: about half an hour of simulation on one core."""
+
+CHUNK = 50
+Progress = Callable[[int, int], None]
+"""Called with the work done and the work in all."""
+_Part = TypeVar("_Part")
+
+
+def check_runs(slots: int, runs: int, seed: int) -> None:
+    for name, value, least, most in (("slots", slots, 1, MAX_SLOTS), ("runs", runs, 1, MAX_RUNS), ("seed", seed, 0, 2**63)):
+        if not (isinstance(value, Integral) and least <= value <= most):
+            raise InputError(f"{name} must be a whole number from {least} to the limit of {most:,}, not {value!r}")
+    if slots * runs > MAX_TOTAL:
+        raise InputError(f"slots × runs is {slots * runs:.1e}, past the limit of {MAX_TOTAL:.0e}")
+
+
+def generator(seed: int, run: int, stream: int = 0) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(run, stream)))
+
+
+def in_chunks(
+    work: Callable[..., _Part], arguments: tuple[Any, ...], runs: int, executor: Executor | None, progress: Progress | None
+) -> Iterator[_Part]:
+    """`work(*arguments, some_runs)` for consecutive ranges of runs, in order."""
+    chunks = [range(first, min(first + CHUNK, runs)) for first in range(0, runs, CHUNK)]
+    futures = [executor.submit(work, *arguments, chunk) for chunk in chunks] if executor else []
+    try:
+        for k, chunk in enumerate(chunks):
+            yield futures[k].result() if executor else work(*arguments, chunk)
+            if progress:
+                progress(chunk.stop, runs)
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def mean_and_error(per_run: Floats) -> tuple[float, float]:
+    """The mean and its standard error, which one run cannot give."""
+    if len(per_run) == 1 or not np.isfinite(per_run).all():
+        return float(per_run.mean()), math.inf
+    spread = per_run - per_run[0]  # so that equal runs give their value, and no error, exactly
+    return float(per_run[0] + spread.mean()), float(spread.std(ddof=1) / math.sqrt(len(per_run)))

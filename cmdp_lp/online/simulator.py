@@ -1,0 +1,149 @@
+"""Play a policy over many runs, from the link's physical rules and with no age cap."""
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ..aoi.link import Link
+from ..aoi.model import IDLE, NEW, RETRANSMIT
+from ..aoi.policy import LinkPolicy
+from ..core.arrays import Floats, Ints
+from ..core.errors import InputError
+from .physics import Medium, State, blank_trace, compiled, first_state, play_slot, record
+from .runs import MAX_SLOTS, Progress, check_runs, generator, in_chunks, mean_and_error
+
+PATH_SLOTS = 200
+FEW_DELIVERIES = 10
+
+
+@dataclass(frozen=True)
+class Periodic:
+    """Send a new packet every `period` slots, deaf to the feedback."""
+
+    period: int
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.period, Integral) and 1 <= self.period <= MAX_SLOTS):
+            raise InputError(f"a period must be a whole number from 1 to the limit of {MAX_SLOTS:,}, not {self.period!r}")
+
+
+@dataclass(frozen=True, eq=False)
+class SamplePath:
+    """Slot by slot: the age at its start, the action (0 idle, 1 new, 2 retransmit), and whether it was decoded."""
+
+    ages: Ints
+    actions: Ints
+    decoded: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """Means over the runs, with their standard errors. `rate` is what the budget bounds."""
+
+    objective: float
+    objective_error: float
+    rate: float
+    rate_error: float
+    age_distribution: Mapping[int, float]
+    path: SamplePath
+    """The first slots of the first run."""
+    warnings: tuple[str, ...]
+
+
+def simulate(
+    link: Link,
+    policy: Any,
+    *,
+    slots: int = 10_000,
+    runs: int = 1000,
+    seed: int = 0,
+    warmup: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Measure `policy`, which is `Periodic` or anything that `LinkPolicy.of` takes.
+
+    So that the fresh start does not flatter the average, each run first plays from `warmup` to twice
+    as many slots uncounted. The default suits the policy's cycle; 0 counts from the first slot.
+    """
+    check_runs(slots, runs, seed)
+    if isinstance(policy, Periodic):
+        period, weights, tables = int(policy.period), (1.0,), np.zeros((1, 1, 1, 1, 3))
+        usual = period * max(1, min(500, 5 * slots // period))
+    else:
+        table = LinkPolicy.of(policy, link)
+        period, weights, tables = 0, table.weights, table.fitted(link).cumsum(axis=-1)
+        tables /= tables[..., -1:]
+        usual = min(500 + 10 * table.age_cap, max(5 * slots, 2 * table.age_cap))
+    if warmup is not None and not (isinstance(warmup, Integral) and 0 <= warmup <= MAX_SLOTS):
+        raise InputError(f"warmup must be a whole number from 0 to the limit of {MAX_SLOTS:,}, not {warmup!r}")
+
+    # Workers get arrays only: a user's penalty function need not be picklable.
+    plain = Link(link._channel, at_rmax=link.at_rmax)  # type: ignore[arg-type]
+    arguments = (plain, tables, weights, period, slots, usual if warmup is None else warmup, seed)
+    costs, counts, objectives, rates = np.zeros(0), np.zeros(0, dtype=np.int64), [], []
+    deliveries, paths = 0, []
+    for part, path in in_chunks(_play_runs, arguments, runs, executor, progress):
+        paths.append(path)
+        for ages, times, sent, resent, delivered in part:
+            if ages[-1] >= len(costs):
+                costs = np.append(0.0, link._penalty(np.arange(1, 2 * ages[-1] + 1)))
+                counts = np.pad(counts, (0, len(costs) - len(counts)))
+            counts[ages] += times
+            objectives.append(costs[ages] @ times / slots)
+            rates.append((sent + link.retransmit_energy * resent) / slots)
+            deliveries += delivered
+
+    warnings = []
+    if deliveries < FEW_DELIVERIES * runs:
+        warnings.append(f"a run holds {deliveries / runs:.2g} deliveries on average, too few for a long-run average; raise slots")
+    shares = {age: int(counts[age]) / (slots * runs) for age in counts.nonzero()[0].tolist()}
+    objective, rate = mean_and_error(np.array(objectives)), mean_and_error(np.array(rates))
+    return Simulation(*objective, *rate, shares, paths[0], tuple(warnings))
+
+
+_Run = tuple[Ints, Ints, int, int, int]
+"""The ages that occurred and how often; then the numbers of new packets, retransmissions and deliveries."""
+
+
+def _play_runs(
+    link: Link, tables: Floats, weights: tuple[float, ...], period: int, slots: int, warmup: int, seed: int, runs: range
+) -> tuple[list[_Run], SamplePath]:
+    medium, trace, results, paths = Medium.of(link), blank_trace(slots), [], []
+    for run in runs:
+        rng = generator(seed, run)
+        table = tables[rng.choice(len(weights), p=np.array(weights) / sum(weights)) if len(weights) > 1 else 0]
+        skipped = warmup + int(rng.random() * warmup)  # of random length, so that a fixed cycle has no fixed phase
+        totals = _play(medium, first_state(link, rng), table, period, skipped, trace, rng)
+        times = np.bincount(trace[0])
+        results.append((times.nonzero()[0], times[times > 0], *totals))
+        if not paths:
+            ages, actions, decoded = trace[:, :PATH_SLOTS].copy()
+            paths.append(SamplePath(ages, actions, decoded > 0))
+    return results, paths[0]
+
+
+@compiled
+def _play(
+    medium: Medium, state: State, table: Floats, period: int, skipped: int, trace: np.ndarray, rng: np.random.Generator
+) -> tuple[int, int, int]:
+    sent = resent = delivered = 0
+    for slot in range(-skipped, trace.shape[1]):
+        now, decoded, _, attempts, seen = state
+        if period:
+            action = NEW if now % period == 0 else IDLE
+        else:
+            age = min(now - decoded, len(table)) - 1
+            idle, new = table[age, attempts, seen, IDLE], table[age, attempts, seen, NEW]
+            chance = rng.random() if 0 < idle < 1 or 0 < new < 1 else 0.0
+            action = (chance >= idle) + (chance >= new)
+        after, ack = play_slot(medium, state, action, rng)
+        if slot >= 0:
+            record(trace, slot, state, action, ack)
+            sent, resent, delivered = sent + (action == NEW), resent + (action == RETRANSMIT), delivered + ack
+        state = after
+    return sent, resent, delivered
