@@ -147,11 +147,11 @@ class Link:
             return self.solve(cmax, subject_to=subject_to).problem
         return link_problem(self, cmax, subject_to, age_cap)
 
-    def frontier(self, low: float, high: float = 1.0, *, age_cap: int | None = None) -> "Frontier":
-        """The exact curve of the optimum against `cmax`, from `low` to `high`."""
+    def frontier(self, low: float, high: float | None = None, *, age_cap: int | None = None) -> "Frontier":
+        """The exact curve of the optimum against `cmax`, from `low` to `high` (by default, no budget)."""
         from .frontier import link_frontier
 
-        return link_frontier(self, low, high, age_cap)
+        return link_frontier(self, low, max(1.0, self.retransmit_energy) if high is None else high, age_cap)
 
     def evaluate(self, policy: Any) -> dict[str, float]:
         """The exact averages of a policy with unbounded age. `policy` is anything `LinkPolicy.of` takes."""

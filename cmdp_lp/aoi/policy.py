@@ -220,7 +220,7 @@ def _from_array(policy: Any, fading: bool) -> Floats:
         raise InputError(
             "a policy as an array is ages × attempts of actions, or ages × attempts × 3 of probabilities"
         )
-    grid = array.reshape((*array.shape[: array.ndim - probabilities], 1, 1)[:3] + (-1,))
+    grid = array.reshape((*(*array.shape[: array.ndim - probabilities], 1, 1)[:3], -1))
     states = LinkStates(grid.shape[0], grid.shape[1] - 1, grid.shape[2])
     age, attempts, channel = states.coordinates
     cells = grid[age - 1, attempts, channel]

@@ -107,8 +107,15 @@ class Scenario:
             return Link(self._up_to_rmax(list(table.errors)), **options), (*self._notes, *table.warnings)
         if self.errors is not None:
             return Link(self._up_to_rmax(list(self.errors)), **options), self._notes
-        given = {key: getattr(self, key) for key in ("p0", "lam", "rmax") if getattr(self, key) is not None}
-        return Link.exponential(**given, **options), self._notes
+        return Link.exponential(**self._formula, **options), self._notes
+
+    @property
+    def _formula(self) -> dict[str, float]:
+        """p0, λ and rmax, with the paper's values for those not given."""
+        usual = {"p0": 0.5, "lam": 0.5, "rmax": 3.0}
+        return {
+            key: value if getattr(self, key) is None else getattr(self, key) for key, value in usual.items()
+        }
 
     def _up_to_rmax(self, errors: list[float]) -> list[float]:
         if self.rmax is None:

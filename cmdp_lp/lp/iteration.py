@@ -53,6 +53,14 @@ class Point:
         result -= gain if len(gain) == 1 else gain[self.problem.model.pair_state]
         return result
 
+    def regrets(self, weights: Floats) -> Floats:
+        """The reduced costs as users see them: never negative, and infinite for a pair that loses gain."""
+        result, drift = self.reduced_costs(weights).clip(0), gain_drift(self, weights)
+        result[self.choice] = 0.0
+        if drift is not None:
+            result[drift > 0] = np.inf
+        return result
+
     def noise(self, weights: Floats, pairs: Ints) -> Floats:
         """The size up to which these pairs' reduced costs are rounding, or too small to matter."""
         problem, sizes = self.problem, np.abs(weights)

@@ -13,7 +13,7 @@ from ..core.solution import ConstraintResult, Solution, SolverRun
 from ..core.structure import steer
 from . import highs, program
 from .certificate import dual_bound, fault
-from .iteration import Point, PolicyIteration, gain_drift, lagrangian
+from .iteration import Point, PolicyIteration, lagrangian
 from .master import Column, Optimum, generate_columns
 from .multiplier import search_near, widen
 from .recover import Candidate, candidates, spread
@@ -155,10 +155,6 @@ def _solution(
     sign, values = float(problem._signs[0]), evaluation.values
     if span and span[0] == span[1]:
         span = (float(multipliers[0]),) * 2
-    reduced = point.reduced_costs(weights).clip(0)
-    drift = gain_drift(point, weights)
-    if drift is not None:
-        reduced[drift > 0] = np.inf
     bias = sign * (weights @ point.bias)
     if point.chain.unichain:
         bias -= bias @ problem.model.start
@@ -174,7 +170,7 @@ def _solution(
         ),
         values=values,
         occupation=evaluation.occupation,
-        reduced_costs=reduced,
+        reduced_costs=point.regrets(weights),
         gain=sign * float(weights @ point.totals),
         bias=bias,
         solver=run,

@@ -68,7 +68,7 @@ def walk(
 
 
 def _batch(point: Point, multiplier: float, until: float) -> tuple[list[Corner], Corner, float]:
-    problem, model = point.problem, point.problem.model
+    model = point.problem.model
     rows = np.eye(len(point.totals))
     # The last column carries the totals, so that one update serves them and the reduced costs.
     table = np.column_stack([[point.reduced_costs(row) for row in rows], point.totals])

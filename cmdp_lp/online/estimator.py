@@ -88,7 +88,18 @@ class Estimator(Learner):
         while self._belief[SLOT] < trace.shape[1]:
             self._replan()
             until = min(self._replan_at, trace.shape[1])
-            state = _play(medium, state, trace, until, rng, self._belief, self._counts, self._scalars, self._plan, self._rng)
+            state = _play(
+                medium,
+                state,
+                trace,
+                until,
+                rng,
+                self._belief,
+                self._counts,
+                self._scalars,
+                self._plan,
+                self._rng,
+            )
 
 
 @lru_cache(maxsize=4096)

@@ -24,9 +24,15 @@ _Part = TypeVar("_Part")
 
 
 def check_runs(slots: int, runs: int, seed: int) -> None:
-    for name, value, least, most in (("slots", slots, 1, MAX_SLOTS), ("runs", runs, 1, MAX_RUNS), ("seed", seed, 0, 2**63)):
+    for name, value, least, most in (
+        ("slots", slots, 1, MAX_SLOTS),
+        ("runs", runs, 1, MAX_RUNS),
+        ("seed", seed, 0, 2**63),
+    ):
         if not (isinstance(value, Integral) and least <= value <= most):
-            raise InputError(f"{name} must be a whole number from {least} to the limit of {most:,}, not {value!r}")
+            raise InputError(
+                f"{name} must be a whole number from {least} to the limit of {most:,}, not {value!r}"
+            )
     if slots * runs > MAX_TOTAL:
         raise InputError(f"slots × runs is {slots * runs:.1e}, past the limit of {MAX_TOTAL:.0e}")
 
@@ -36,7 +42,11 @@ def generator(seed: int, run: int, stream: int = 0) -> np.random.Generator:
 
 
 def in_chunks(
-    work: Callable[..., _Part], arguments: tuple[Any, ...], runs: int, executor: Executor | None, progress: Progress | None
+    work: Callable[..., _Part],
+    arguments: tuple[Any, ...],
+    runs: int,
+    executor: Executor | None,
+    progress: Progress | None,
 ) -> Iterator[_Part]:
     """`work(*arguments, some_runs)` for consecutive ranges of runs, in order."""
     chunks = [range(first, min(first + CHUNK, runs)) for first in range(0, runs, CHUNK)]

@@ -64,7 +64,11 @@ def _choose(belief: Ints, values: Floats, scalars: Floats, rng: np.random.Genera
     row, attempts = min(belief[AGE], len(values)) - 1, belief[ATTEMPTS]
     idle, new = values[row, attempts, IDLE], values[row, attempts, NEW]
     if attempts == 0:
-        return IDLE if rng.random() * (1 + math.exp(min((idle - new) / scalars[TEMPERATURE], 700.0))) < 1 else NEW
+        return (
+            IDLE
+            if rng.random() * (1 + math.exp(min((idle - new) / scalars[TEMPERATURE], 700.0))) < 1
+            else NEW
+        )
     again = values[row, attempts, RETRANSMIT]
     least = min(idle, new, again)
     idle = math.exp((least - idle) / scalars[TEMPERATURE])

@@ -13,22 +13,12 @@ from ..aoi.model import IDLE, NEW, RETRANSMIT
 from ..aoi.policy import LinkPolicy
 from ..core.arrays import Floats, Ints
 from ..core.errors import InputError
+from .baselines import Periodic
 from .physics import Medium, State, blank_trace, compiled, first_state, play_slot, record
 from .runs import MAX_SLOTS, Progress, check_runs, generator, in_chunks, mean_and_error
 
 PATH_SLOTS = 200
 FEW_DELIVERIES = 10
-
-
-@dataclass(frozen=True)
-class Periodic:
-    """Send a new packet every `period` slots, deaf to the feedback."""
-
-    period: int
-
-    def __post_init__(self) -> None:
-        if not (isinstance(self.period, Integral) and 1 <= self.period <= MAX_SLOTS):
-            raise InputError(f"a period must be a whole number from 1 to the limit of {MAX_SLOTS:,}, not {self.period!r}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +70,9 @@ def simulate(
         tables /= tables[..., -1:]
         usual = min(500 + 10 * table.age_cap, max(5 * slots, 2 * table.age_cap))
     if warmup is not None and not (isinstance(warmup, Integral) and 0 <= warmup <= MAX_SLOTS):
-        raise InputError(f"warmup must be a whole number from 0 to the limit of {MAX_SLOTS:,}, not {warmup!r}")
+        raise InputError(
+            f"warmup must be a whole number from 0 to the limit of {MAX_SLOTS:,}, not {warmup!r}"
+        )
 
     # Workers get arrays only: a user's penalty function need not be picklable.
     plain = Link(link._channel, at_rmax=link.at_rmax)  # type: ignore[arg-type]
@@ -100,7 +92,9 @@ def simulate(
 
     warnings = []
     if deliveries < FEW_DELIVERIES * runs:
-        warnings.append(f"a run holds {deliveries / runs:.2g} deliveries on average, too few for a long-run average; raise slots")
+        warnings.append(
+            f"a run holds {deliveries / runs:.2g} deliveries on average, too few for a long-run average; raise slots"
+        )
     shares = {age: int(counts[age]) / (slots * runs) for age in counts.nonzero()[0].tolist()}
     objective, rate = mean_and_error(np.array(objectives)), mean_and_error(np.array(rates))
     return Simulation(*objective, *rate, shares, paths[0], tuple(warnings))
@@ -111,13 +105,24 @@ _Run = tuple[Ints, Ints, int, int, int]
 
 
 def _play_runs(
-    link: Link, tables: Floats, weights: tuple[float, ...], period: int, slots: int, warmup: int, seed: int, runs: range
+    link: Link,
+    tables: Floats,
+    weights: tuple[float, ...],
+    period: int,
+    slots: int,
+    warmup: int,
+    seed: int,
+    runs: range,
 ) -> tuple[list[_Run], SamplePath]:
     medium, trace, results, paths = Medium.of(link), blank_trace(slots), [], []
     for run in runs:
         rng = generator(seed, run)
-        table = tables[rng.choice(len(weights), p=np.array(weights) / sum(weights)) if len(weights) > 1 else 0]
-        skipped = warmup + int(rng.random() * warmup)  # of random length, so that a fixed cycle has no fixed phase
+        table = tables[
+            rng.choice(len(weights), p=np.array(weights) / sum(weights)) if len(weights) > 1 else 0
+        ]
+        skipped = warmup + int(
+            rng.random() * warmup
+        )  # of random length, so that a fixed cycle has no fixed phase
         totals = _play(medium, first_state(link, rng), table, period, skipped, trace, rng)
         times = np.bincount(trace[0])
         results.append((times.nonzero()[0], times[times > 0], *totals))
@@ -129,7 +134,13 @@ def _play_runs(
 
 @compiled
 def _play(
-    medium: Medium, state: State, table: Floats, period: int, skipped: int, trace: np.ndarray, rng: np.random.Generator
+    medium: Medium,
+    state: State,
+    table: Floats,
+    period: int,
+    skipped: int,
+    trace: np.ndarray,
+    rng: np.random.Generator,
 ) -> tuple[int, int, int]:
     sent = resent = delivered = 0
     for slot in range(-skipped, trace.shape[1]):

@@ -1,0 +1,104 @@
+"""The commands by name, and what every run shares: errors, exit codes and Ctrl-C."""
+
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from collections.abc import Sequence
+from importlib import metadata
+from typing import NoReturn
+
+from cyclopts import App, CycloptsError, Parameter
+
+from ..core.errors import InfeasibleError, InputError, NotCertifiedError
+from ..views.records import to_json
+from . import playing, solving, studying
+from .console import say
+
+UNCERTIFIED, BAD_INPUT, INFEASIBLE, INTERRUPTED = 1, 2, 3, 130
+GRACE = 1.5
+"""Seconds after Ctrl-C in which to tidy up, before the process ends regardless."""
+
+
+def new_app(name: str, description: str | None = None) -> App:
+    return App(
+        name=name,
+        help=description,
+        help_format="plaintext",
+        version=lambda: metadata.version("cmdp-lp"),
+        default_parameter=Parameter(negative=()),
+        result_action="return_value",
+    )
+
+
+def commands() -> App:
+    app = new_app(
+        "cmdp-lp", "Solve constrained Markov decision processes as linear programs, with a certificate."
+    )
+    for order, command in enumerate((
+        solving.solve, solving.frontier, solving.report, solving.export, playing.simulate, playing.learn,
+        studying.sweep, studying.validate,
+    )):  # fmt: skip
+        app.command(command, sort_key=order)
+    return app
+
+
+def run(arguments: Sequence[str], app: App | None = None) -> int:
+    """Run a command, and return its exit code."""
+    try:
+        return int((app or commands())(list(arguments), exit_on_error=False, print_error=False) or 0)
+    except (CycloptsError, InputError) as error:
+        say("error", " ".join(str(error).split()))
+        return BAD_INPUT
+    except MemoryError:
+        say("error", "the problem is past the limit of this machine's memory; make it smaller")
+        return BAD_INPUT
+    except InfeasibleError as error:
+        say("infeasible", str(error))
+        record, code = {"status": "infeasible", "message": str(error), "nearest": error.nearest}, INFEASIBLE
+    except NotCertifiedError as error:
+        say("not certified", str(error))
+        record, code = {"status": "uncertified", "message": str(error)}, UNCERTIFIED
+    if "--json" in arguments:
+        print(to_json(record))
+    return code
+
+
+def main(arguments: Sequence[str] | None = None, *, app: App | None = None) -> NoReturn:
+    """Run a command as the whole process."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a pipe on Windows has no η
+            stream.reconfigure(errors="replace")
+    _end_soon_after_interrupt()
+    try:
+        code = run(sys.argv[1:] if arguments is None else arguments, app)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        _leave()
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os._exit(0)
+    sys.exit(code)
+
+
+def _end_soon_after_interrupt() -> None:
+    """Python cannot raise KeyboardInterrupt inside a long factorization, but another thread can end the process."""
+    reader, writer = socket.socketpair()
+    writer.setblocking(False)
+    signal.set_wakeup_fd(writer.fileno())
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+
+    def watch() -> None:
+        with reader, writer:
+            while reader.recv(1)[0] not in (signal.SIGINT, signal.SIGTERM):
+                pass
+            time.sleep(GRACE)
+            _leave()
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _leave() -> NoReturn:
+    print("interrupted", file=sys.stderr, flush=True)
+    os._exit(INTERRUPTED)  # HiGHS may still be running in its thread

@@ -1,0 +1,135 @@
+"""The arguments with which every command describes its problem."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import Group, Parameter
+
+from ..core.errors import InputError
+from ..core.model import CMDP
+from ..core.problem import Problem
+from ..formats.files import check_writable
+from ..formats.models import read_model
+from ..formats.scenario import Scenario, number
+
+_LINK = Group("A link", sort_key=1)
+_MODEL = Group("Any model, from FILE", sort_key=2)
+_WORKERS = Group("Workers", sort_key=3)
+
+File = Annotated[
+    Path | None,
+    Parameter(help="A link (.toml) or any model (.csv, .drn, .umb). Without it, the flags give a link."),
+]
+Json = Annotated[bool, Parameter(help="Print the result as JSON.")]
+Jobs = Annotated[int | None, Parameter(group=_WORKERS, help="Local processes. [default: one for each core]")]
+Scheduler = Annotated[str | None, Parameter(group=_WORKERS, help="Use the Dask scheduler at this address.")]
+
+
+def _flag(group: Group, text: str) -> Parameter:
+    return Parameter(group=group, help=text, allow_leading_hyphen=True)
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class LinkFlags:
+    """The values stay text, so that flags, scenario files and sweeps share one parser and its messages."""
+
+    p0: Annotated[str | None, _flag(_LINK, "Error probability of a first attempt. [default: 0.5]")] = None
+    lam: Annotated[str | None, _flag(_LINK, "λ in g(r) = p0·λ^r. [default: 0.5]")] = None
+    rmax: Annotated[str | None, _flag(_LINK, "Most retransmissions of a packet, or inf. [default: 3]")] = None
+    cmax: Annotated[str | None, _flag(_LINK, "The budget: transmissions per slot. [default: 0.4]")] = None
+    errors: Annotated[str | None, _flag(_LINK, "g(0),g(1),... or a table's file, in place of p0 and λ.")] = (
+        None
+    )
+    snr: Annotated[str | None, _flag(_LINK, "Which SNR of the table, in dB.")] = None
+    errors_are: Annotated[
+        str | None, _flag(_LINK, "conditional or cumulative, if the table does not say.")
+    ] = None
+    age_cap: Annotated[
+        str | None, _flag(_LINK, "auto, or the greatest age in the model. [default: auto]")
+    ] = None
+    at_rmax: Annotated[str | None, _flag(_LINK, "drop the packet, or clamp its counter. [default: drop]")] = (
+        None
+    )
+    penalty: Annotated[str | None, _flag(_LINK, "The cost of age: age, age^K or 'age>A'. [default: age]")] = (
+        None
+    )
+    retransmit_energy: Annotated[
+        str | None, _flag(_LINK, "What a retransmission takes from the budget. [default: 1]")
+    ] = None
+    subject_to: Annotated[
+        list[str] | None,
+        Parameter(
+            group=(_LINK, _MODEL), help="A constraint: 'age>10<=0.01', 'NAME<=B' or 'NAME>=B'. Repeatable."
+        ),
+    ] = None
+
+    def settings(self) -> dict[str, Any]:
+        given = {item.name: getattr(self, item.name) for item in fields(LinkFlags)}
+        return {name: value for name, value in given.items() if value is not None}
+
+    def scenario(self, file: Path | None) -> Scenario:
+        return base_scenario(file).updated(**self.settings())
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class ProblemFlags(LinkFlags):
+    minimize: Annotated[str | None, _flag(_MODEL, "The cost to minimize.")] = None
+    maximize: Annotated[str | None, _flag(_MODEL, "The reward to maximize.")] = None
+    discount: Annotated[str | None, _flag(_MODEL, "A discount below 1. [default: the long-run average]")] = (
+        None
+    )
+    start: Annotated[str | None, _flag(_MODEL, "The start state. [default: the file's]")] = None
+
+    def subject(self, file: Path | None) -> Scenario | Problem:
+        return self.scenario(file) if is_link(file) else self.problem(self.model(file))
+
+    def scenario(self, file: Path | None) -> Scenario:
+        for name in ("minimize", "maximize", "discount", "start"):
+            if getattr(self, name) is not None:
+                raise InputError(
+                    f"--{name} applies to a model's file, not to a link, which minimizes its average penalty"
+                )
+        return super().scenario(file)
+
+    def model(self, file: Path | None) -> CMDP:
+        assert file is not None
+        for name in self.settings().keys() - {"subject_to"}:
+            raise InputError(f"--{name.replace('_', '-')} applies to a link, not to the model in {file}")
+        return read_model(file, start=self.start)
+
+    def problem(self, model: CMDP) -> Problem:
+        if (self.minimize is None) == (self.maximize is None):
+            raise InputError(
+                f"give either --minimize NAME or --maximize NAME; the model has {', '.join(model.costs)}"
+            )
+        discount = None if self.discount is None else number("discount", self.discount)
+        limits = self.subject_to or ()
+        return Problem(
+            model, minimize=self.minimize, maximize=self.maximize, subject_to=limits, discount=discount
+        )
+
+
+NO_LINK_FLAGS, NO_FLAGS = LinkFlags(), ProblemFlags()
+
+
+def is_link(file: Path | None) -> bool:
+    return file is None or file.suffix.lower() == ".toml"
+
+
+def base_scenario(file: Path | None) -> Scenario:
+    if not is_link(file):
+        raise InputError(f"this command works on links, given by flags or a .toml file; {file} is neither")
+    return Scenario() if file is None else Scenario.read(file)
+
+
+def check_outputs(file: Path | None, flags: LinkFlags, *outputs: Path | None) -> None:
+    """Refuse, before any work, an output that cannot be written or would replace an input."""
+    taken = [path.resolve() for path in (file, flags.errors and Path(flags.errors)) if path]
+    for path in filter(None, outputs):
+        if path.resolve() in taken:
+            raise InputError(f"cannot write {path}: this command already uses that file; name another")
+        check_writable(path)
+        taken.append(path.resolve())

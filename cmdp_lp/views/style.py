@@ -1,0 +1,55 @@
+"""What every figure shares: colours that survive colour-blindness and grey print, axes, and saving."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..core.errors import InputError
+from ..formats.files import PathLike, check_writable, replacing
+from .text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+BLUE, ORANGE, GREEN, PURPLE, GREY, INK = "#0072b2", "#d55e00", "#009e73", "#aa4499", "#8a8a8a", "#222222"
+COLOURS = (BLUE, ORANGE, GREEN, PURPLE, GREY)
+MARKERS = ("o", "s", "^", "D", "v")
+LINES = ("-", "--", "-.", ":", "-")
+ACTION_STYLES = {"idle": (GREY, "o"), "new": (BLUE, "s"), "retransmit": (ORANGE, "^")}
+FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
+
+
+def axes(ax: "Axes | None") -> "Axes":
+    """The given axes, or new ones, with a light frame."""
+    if ax is None:
+        import matplotlib.pyplot
+
+        ax = matplotlib.pyplot.subplots(figsize=(7, 4), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def literal(name: object) -> str:
+    """A user's name as Matplotlib will print it, and not read it as mathematics."""
+    return printable(name).replace("$", r"\$")
+
+
+def check_figure_name(path: PathLike) -> None:
+    if Path(path).suffix.lower() not in FORMATS:
+        raise InputError(f"cannot draw to {path}: its name must end in {', '.join(FORMATS)}")
+    check_writable(path)
+
+
+@contextmanager
+def drawing(*paths: PathLike, size: tuple[float, float] = (7, 4), **options: Any) -> Iterator["Figure"]:
+    """A figure that needs no screen, saved to each path when the block ends."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=size, layout="constrained", **options)
+    yield figure
+    for path in paths:
+        with replacing(path) as scratch:
+            figure.savefig(scratch, dpi=170, format=Path(path).suffix.lower()[1:])

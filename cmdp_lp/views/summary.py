@@ -1,0 +1,185 @@
+"""A solution on one screen."""
+
+import numpy as np
+
+from ..aoi.solver import LinkSolution
+from ..core.evaluation import evaluate
+from ..core.policy import Mixture, Policy, draws
+from ..core.solution import Check, ConstraintResult, Solution
+from ..lp.frontier import Frontier
+from .grid import grid_of, grid_text
+from .text import chances, columns, plural
+
+MAX_STATES_SHOWN = 12
+MAX_POINTS_SHOWN = 30
+
+
+def describe(solution: Solution) -> str:
+    """The problem, its values and prices, the policy, the certificate and the checks, as text."""
+    parts = [_heading(solution), _values(solution), *_policy(solution), _method(solution)]
+    if solution.checks:
+        parts.append(_checks(solution))
+    return "\n\n".join(parts)
+
+
+def _heading(solution: Solution) -> str:
+    model = solution.problem.model
+    if isinstance(solution, LinkSolution):
+        subject = ("Link", str(solution.link))
+    else:
+        subject = (
+            "Model",
+            f"{plural(model.num_states, 'state')}, {plural(model.num_pairs, 'state-action pair')}",
+        )
+    return columns([subject, ("Problem", solution.problem)])
+
+
+def _values(solution: Solution) -> str:
+    rows = [[solution.problem.objective, f"{solution.objective:.13g}", ""]]
+    if isinstance(solution, LinkSolution) and solution.problem.objective != "age":
+        rows.append(["age", f"{solution.values['age']:.13g}", ""])
+    for limit in solution.constraints:
+        rows.append([limit.name, f"{limit.value:.12g}", ""])
+        rows.append(["η*", f"{limit.multiplier:.10g}", _meaning(solution, limit)])
+    return columns(rows)
+
+
+def _meaning(solution: Solution, limit: ConstraintResult) -> str:
+    low, high = limit.multiplier_range or (0.0, 0.0)
+    if high > low > 0:
+        return f"at a breakpoint: any price up to {high:.10g} is optimal too"
+    if limit.multiplier == 0:
+        return f"no price: relaxing the bound on {limit.name} gains nothing"
+    moves = "falls" if solution.problem.sense == "minimize" else "rises"
+    unit = (
+        "more budget" if isinstance(solution, LinkSolution) and limit is solution.constraints[0] else "slack"
+    )
+    return f"the price: {solution.problem.objective} {moves} at this rate per unit of {unit}"
+
+
+def _policy(solution: Solution) -> list[str]:
+    policy, is_link, parts = solution.policy, isinstance(solution, LinkSolution), []
+    if isinstance(policy, Mixture):
+        parts.append(
+            f"Policy: draw one of these {len(policy.policies)} deterministic policies at the start, and keep to it.\n"
+            "(No stationary policy was found that attains the optimum.)"
+        )
+    for weight, stationary in draws(policy):
+        single = stationary is policy
+        occupation = (
+            solution if single else evaluate(stationary, discount=solution.problem.discount)
+        ).occupation
+        title = "Policy (stationary)" if single else f"With probability {weight:.10g}"
+        if is_link:
+            lines = [
+                f"{title}    · idle   N new   R retransmit   ? randomize",
+                grid_text(grid_of(stationary, occupation)),
+            ]
+        else:
+            lines = [title, _state_table(stationary, occupation, solution.problem.discount is None)]
+        if single:
+            lines.append(_randomized(stationary, is_link))
+        parts.append("\n".join(lines))
+    return parts
+
+
+def _state_table(policy: Policy, occupation: np.ndarray, average: bool) -> str:
+    model = policy.model
+    mass = np.bincount(model.pair_state, occupation)
+    shown = np.sort(np.argsort(-mass, kind="stable")[:MAX_STATES_SHOWN]).tolist()
+    rows = [["state", "share of time" if average else "discounted visits", "action"]]
+    for state in shown:
+        actions = policy._row(state)
+        rows.append(
+            [
+                model.states[state],
+                f"{mass[state]:.4g}",
+                chances(actions) if len(actions) > 1 else next(iter(actions)),
+            ]
+        )
+    if model.num_states > len(shown):
+        rows.append([f"Not shown: {plural(model.num_states - len(shown), 'state')} visited no more often."])
+    return columns(rows, indent=2)
+
+
+def _randomized(policy: Policy, is_link: bool) -> str:
+    states = list(policy.randomized.items())
+    lines = []
+    for state, actions in states[:4]:
+        where = (
+            ", ".join(map("{} {}".format, ("age", "attempts", "channel"), state))
+            if is_link
+            else f"state {state}"
+        )
+        lines.append([f"Randomizes at {where}: {chances(actions)}."])
+    lines += [[f"And in {plural(len(states) - 4, 'more state')}."]] * (len(states) > 4)
+    return columns(lines or [["It never randomizes."]], indent=2)
+
+
+def _method(solution: Solution) -> str:
+    run, (low, high), size = solution.solver, solution.bounds, solution.problem.model.num_states
+    scope = ", for unbounded age" if isinstance(solution, LinkSolution) else ""
+    cap = f" (age cap {solution.age_cap:,})" if isinstance(solution, LinkSolution) else ""
+    if run.start == "cold":
+        how = f"cold start: {plural(run.pivots, 'pivot')} on {plural(run.states, 'state')}{cap}"
+    elif run.states:
+        how = f"warm start from policy iteration: {plural(run.pivots, 'pivot')} on {run.states:,} of {plural(size, 'state')}{cap}"
+    else:
+        how = f"warm start: the master LP over the policies of policy iteration; {plural(size, 'state')}{cap}"
+    return columns([("Certified", f"{low:.15g} <= optimum <= {high:.15g}{scope}"), ("HiGHS", how)])
+
+
+def _checks(solution: Solution) -> str:
+    def figures(objective: float | None, multiplier: float | None) -> list[str]:
+        return [
+            "" if objective is None else f"{objective:.13g}",
+            "" if multiplier is None else f"{multiplier:.10g}",
+        ]
+
+    def verdict(check: Check) -> list[str]:
+        found, outcome = check.figures, check.outcome + (f": {check.detail}" * (check.outcome != "agree"))
+        return [
+            *figures(found.get("objective"), found.get("multiplier")),
+            f"{found['difference']:+.1e}",
+            outcome,
+        ]
+
+    price = solution.multiplier if len(solution.constraints) == 1 else None
+    own = solution.capped_objective if isinstance(solution, LinkSolution) else solution.objective
+    rows = [
+        ["Checks", solution.problem.objective, "η*" * (price is not None), "difference", ""],
+        ["  LP", *figures(own, price), ""],
+    ]
+    for check in solution.checks:
+        name = {"rvi": "  RVI", "arq": "  ARQ formula"}.get(check.name, f"  {check.name}")
+        if "lp_objective" in check.figures:
+            rows.append(
+                ["  ARQ by LP", *figures(check.figures["lp_objective"], check.figures["lp_multiplier"]), ""]
+            )
+        rows.append(
+            [name, *verdict(check)]
+            if "difference" in check.figures
+            else [name, f"{check.outcome}: {check.detail}"]
+        )
+    return columns(rows)
+
+
+def describe_frontier(frontier: Frontier) -> str:
+    """The points as a table; of a long one, both ends."""
+    problem, points = frontier.problem, frontier.points
+    prices = [*(f"{price:.10g}" for price in frontier.multipliers), ""]
+    rows = [
+        [f"{p.bound:.12g}", f"{p.objective:.13g}", price] for p, price in zip(points, prices, strict=True)
+    ]
+    if len(rows) > MAX_POINTS_SHOWN:
+        half = MAX_POINTS_SHOWN // 2
+        rows[half:-half] = [[f"... {len(rows) - 2 * half:,} more, which --out or --json gives"]]
+    heading = (
+        f"{plural(len(points), 'breakpoint')}, each a deterministic policy. "
+        f"Between them the optimum is linear, to a relative {frontier.tolerance:g}."
+    )
+    return (
+        heading
+        + "\n\n"
+        + columns([[problem.constraints[0].name, problem.objective, "η up to the next"], *rows])
+    )

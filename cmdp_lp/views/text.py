@@ -1,0 +1,29 @@
+"""Plain-text building blocks. Output is the same in a terminal, a pipe and a notebook."""
+
+from collections.abc import Iterable, Sequence
+
+
+def printable(name: object) -> str:
+    """A name from a user's file, with no control character that a terminal would obey."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(name))
+
+
+def columns(rows: Iterable[Sequence[object]], *, indent: int = 0, gap: int = 3) -> str:
+    """Left-aligned columns. A row's last cell takes no part in the widths, so it can be a sentence."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    count = max(map(len, cells))
+    widths = [max((len(row[k]) for row in cells if k < len(row) - 1), default=0) + gap for k in range(count)]
+    lines = ("".join(cell.ljust(width) for cell, width in zip(row, widths, strict=False)) for row in cells)
+    return "\n".join((" " * indent + line).rstrip() for line in lines)
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def chances(actions: dict[object, float]) -> str:
+    """Action probabilities, with enough digits that none shows as 1."""
+    digits = 6 if min(actions.values()) > 1e-5 else 15
+    return ", ".join(
+        f"{action} {chance:.{digits if chance > 0.5 else 6}g}" for action, chance in actions.items()
+    )
