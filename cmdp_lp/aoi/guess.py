@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Ints
+from ..core.arrays import Floats, Ints
 from ..core.model import CMDP
 from .channel import Channel
 from .model import IDLE, MAX_AGE_CAP, NEW, RETRANSMIT, check_link_size, link_states
@@ -20,16 +20,17 @@ TAIL = 1e-13
 """The share of the objective that the first cap aims to cut off: below the digits that are printed."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Outline:
     threshold: float
-    retransmissions: int
     multiplier: float
     cap: int
+    resend_from: Floats
+    """By attempts: the age from which retransmitting beats a new packet."""
 
     def choice(self, model: CMDP) -> Ints:
         age, attempts, _ = link_states(model).coordinates
-        sending = np.where((attempts > 0) & (attempts <= self.retransmissions), RETRANSMIT, NEW)
+        sending = np.where(age >= self.resend_from[attempts], RETRANSMIT, NEW)
         waiting = age < min(math.floor(self.threshold), age[-1])
         return model._first_pair[:-1] + np.where(waiting, IDLE, sending)
 
@@ -55,8 +56,9 @@ def outline(channel: Channel, cmax: float, *, clamp: bool, penalty: Penalty, ene
         age = (peak**2 + squares - slots**2 - fresh_squares) / (2 * cycle)
     best = int(np.where(np.isfinite(age), age, np.inf).argmin()) if np.isfinite(age).any() else -1
     start, top = float(threshold[best]), float(peak[best])
+    resend_from = _resend_from(errors, best, start, top)
     if penalty.flat_from is not None and not top < penalty.flat_from:
-        return Outline(penalty.flat_from / 2, best, 0.0, penalty.flat_from)
+        return Outline(penalty.flat_from / 2, 0.0, penalty.flat_from, resend_from)
     check_link_size(channel, top if top < math.inf else 1e300)
 
     if channel.size == 1:
@@ -65,7 +67,9 @@ def outline(channel: Channel, cmax: float, *, clamp: bool, penalty: Penalty, ene
     else:
         survival = zip(range(1, 201), best_survival(channel, clamp), strict=False)
         decay = min(log / k for k, log in survival if k == 200)
-        wait = 1.2 * math.log(TAIL) / min(decay, -1e-9) + len(errors) + 0.1 * top
+        # The optimum also waits for a better channel: as long as the channel remembers, or a few cycles.
+        memory = 1 / max(1e-9, 1 - np.sort(np.linalg.eigvals(channel.transitions).real)[-2])
+        wait = 1.2 * math.log(TAIL) / min(decay, -1e-9) + len(errors) + min(2 * top, 10 * memory)
     wait *= 1 + 0.1 * max(0.0, (penalty.power or 1) - 1)
     cap = math.ceil(min(top + wait + 3, max(MAX_AGE_CAP, top + wait / 2)))
 
@@ -75,4 +79,19 @@ def outline(channel: Channel, cmax: float, *, clamp: bool, penalty: Penalty, ene
     )
     mean = costs.mean() if penalty.function else costs[0] / (1 + (penalty.power or math.inf))
     multiplier = (costs[-1] - mean) / cmax if cmax < 1 else 0.0
-    return Outline(start, best, float(multiplier) if math.isfinite(multiplier) else 0.0, cap)
+    return Outline(start, float(multiplier) if math.isfinite(multiplier) else 0.0, cap, resend_from)
+
+
+def _resend_from(errors: Floats, retransmissions: int, threshold: float, peak: float) -> Floats:
+    """Past its usual attempts a packet is still worth resending once the age is high enough.
+
+    Resending gains g(0) − g(r) in the chance of delivery, and delivers an older packet. Both are
+    weighed with a rough bias: a parabola up to the threshold, and a line beyond it.
+    """
+    attempts = np.arange(len(errors))
+    older = attempts * (peak - (attempts + 1) / 2)
+    with np.errstate(all="ignore"):
+        needed = (1 - errors) * older / (errors[0] - errors) - (threshold - 1) * (peak - threshold / 2)
+        ages = np.where(errors < errors[0], threshold + needed / (peak - threshold), np.inf)
+    ages[: retransmissions + 1], ages[0] = 0.0, np.inf
+    return ages

@@ -15,12 +15,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from . import tolerances
 from .arrays import Floats, Ints, least_per_group, offsets, row_of_entry, take_rows
+from .linear import Structure, solver, structure_of
 from .model import CMDP
 
 RARE_REFERENCE = 1e3
@@ -29,29 +29,33 @@ RARE_REFERENCE = 1e3
 LONGEST_WAIT = 1e13
 """Past this many steps to reach a reference, the pivots of A are rounding noise."""
 
-SMALL_COMPONENT = 200
-"""Strong components up to this size fill in too little to be worth reordering."""
-
 
 class Chain:
-    """The chain that takes the pairs `pairs` (in rising order, some in every state) with `probabilities`."""
+    """The chain that takes the pairs `pairs` (in rising order, some in every state) with `probabilities`.
+
+    `frequent` are states likely to be visited often, and so good references.
+    """
 
     def __init__(
-        self, model: CMDP, pairs: Ints, probabilities: Floats | None = None, discount: float | None = None
+        self,
+        model: CMDP,
+        pairs: Ints,
+        probabilities: Floats | None = None,
+        discount: float | None = None,
+        *,
+        frequent: Ints | None = None,
     ) -> None:
         self.model, self.pairs, self.probabilities, self.discount = model, pairs, probabilities, discount
         self._size = size = model.num_states
         self._flow = self._gather_flow()
         self._order = model._elimination_order
-        self._reorder = False
-        self.exact = True
-        """False if the chain all but falls apart, so that A had to be nudged away from singular."""
+        self.structure: Structure = "triangular"
 
         if discount is None or self._order is None:
             count, component = connected_components(self._flow, connection="strong")
             if self._order is None:  # SciPy numbers components against the flow: A is block triangular
                 self._order = np.argsort(-component, kind="stable")
-                self._reorder = np.bincount(component).max() > SMALL_COMPONENT
+                self.structure = structure_of(self._flow, component)
         self._rank = np.empty(size, dtype=np.int32)
         self._rank[self._order] = np.arange(size, dtype=np.int32)
         if discount is not None:
@@ -64,7 +68,10 @@ class Chain:
         self.recurrent = closed[component].nonzero()[0]
         """The recurrent states; `class_of` gives the class of each, and `references` one state a class."""
         self.class_of = (closed.cumsum() - 1)[component[self.recurrent]]
-        self._find_stationary(self._one_per_class(self.recurrent))
+        preference = np.arange(size)
+        if frequent is not None:
+            preference[frequent] = -1
+        self._find_stationary(self._one_per_class(preference[self.recurrent]))
 
     @property
     def unichain(self) -> bool:
@@ -73,7 +80,7 @@ class Chain:
     def solve(self, right: Floats, *, transposed: bool = False) -> Floats:
         """A⁻¹ (or A⁻ᵀ) times a vector, or times each row of a matrix."""
         ordered = right.take(self._order, axis=-1).T  # type: ignore[arg-type]
-        return self._factors.solve(ordered, "N" if transposed else "T").T.take(self._rank, axis=-1)
+        return self._solve(ordered, transposed).T.take(self._rank, axis=-1)
 
     def state_costs(self, costs: Floats) -> Floats:
         """Rows of per-pair costs as the expected cost in each state."""
@@ -133,7 +140,7 @@ class Chain:
 
     @cached_property
     def _visits(self) -> Floats:
-        return self.solve(self.model.start, transposed=True)
+        return self.solve(self.model.start, transposed=True).clip(0)
 
     def _sum_by_state(self, values: Floats) -> Floats:
         return np.bincount(self.model.pair_state[self.pairs], values, self._size)  # type: ignore[return-value]
@@ -159,15 +166,7 @@ class Chain:
         if nudge:
             data[diagonal] *= 1 + nudge
         data[diagonal[self._rank[stopped]]] += stop
-        # The rows are handed over as columns, so these are the factors of Aᵀ.
-        self._factors: Any = splu(
-            csc_array((data, indices, indptr), shape=self._flow.shape),
-            permc_spec="MMD_AT_PLUS_A" if self._reorder else "NATURAL",
-            diag_pivot_thresh=0.0,
-            relax=1,
-            panel_size=None if self._reorder else 1,
-            options={"SymmetricMode": True},
-        )
+        self._solve = solver(data, indices, indptr, self.structure)
 
     def _one_per_class(self, keys: Any) -> Ints:
         """The state of each recurrent class with the least key."""
@@ -182,8 +181,8 @@ class Chain:
             if not sound:
                 weights = self._try_references(1 / LONGEST_WAIT)[1]
             self.references = self._one_per_class(-weights)
-            self.exact, weights = self._try_references(0.0)
-            if not self.exact:
+            sound, weights = self._try_references(0.0)
+            if not sound:  # the chain all but falls apart; a nudge keeps the signs of the bias right
                 weights = self._try_references(1 / LONGEST_WAIT)[1]
         self._stationary = np.zeros(self._size)
         self._stationary[self.recurrent] = weights / self._class_sums(weights)[self.class_of]
@@ -196,8 +195,8 @@ class Chain:
             return False, np.zeros(0)
         stops = np.zeros(self._size)
         stops[self.references] = 1.0
-        weights = self.solve(stops, transposed=True)[self.recurrent]
-        waits = self._factors.solve(np.ones(self._size), "T")
+        weights = self.solve(stops, transposed=True)[self.recurrent].clip(0)
+        waits = self._solve(np.ones(self._size), False)
         return bool(waits.min() > 0 and waits.max() < LONGEST_WAIT), weights
 
     def _class_sums(self, values: Floats) -> Floats:

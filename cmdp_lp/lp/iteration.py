@@ -53,6 +53,11 @@ class Point:
         result -= gain if len(gain) == 1 else gain[self.problem.model.pair_state]
         return result
 
+    @cached_property
+    def usage_costs(self) -> Floats:
+        """The reduced costs of the first constraint alone."""
+        return self.reduced_costs(np.eye(len(self.gain))[1])
+
     def regrets(self, weights: Floats) -> Floats:
         """The reduced costs as users see them: never negative, and infinite for a pair that loses gain."""
         result, drift = self.reduced_costs(weights).clip(0), gain_drift(self, weights)
@@ -92,10 +97,12 @@ class PolicyIteration:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.model = problem, problem.model
         self.evaluations = 0
+        self._frequent: Ints | None = None
 
     def evaluate(self, choice: Ints) -> Point:
         self.evaluations += 1
-        chain = Chain(self.model, choice, None, self.problem.discount)
+        chain = Chain(self.model, choice, None, self.problem.discount, frequent=self._frequent)
+        self._frequent = chain.references if self.problem.discount is None else None
         return Point(self.problem, choice, chain, *chain.values(self.problem._costs))
 
     def greedy(self, values: Floats) -> Ints:

@@ -11,43 +11,54 @@ from .master import Column, Optimum, generate_columns
 
 OBJECTIVE, CONSTRAINT = np.eye(2)
 
+SETTLING = 4
 SHORT_WAY = 16
 """Rounds after which the short way hands what it has found to column generation."""
 
 
 def search_near(iteration: PolicyIteration, point: Point, multiplier: float) -> Optimum:
     """Bracket η* around a guess, and stop as soon as one pivot from the policy in hand meets the bound."""
-    bound = iteration.problem._bounds[0]
     sides: dict[bool, tuple[float, Column]] = {}  # by whether the policy overspends
-    crossing = _crossing(point)
-    if crossing and abs(crossing[1] - multiplier) < 8 * abs(_excess(point)) * multiplier:
-        multiplier = crossing[1]
-
     for round_ in range(SHORT_WAY):
+        point, optimum = _settle_on_edge(iteration, point, multiplier, sides)
+        if optimum:
+            return optimum
         point = iteration.optimize(lagrangian(multiplier), point)
         excess = _excess(point)
         if abs(excess) <= tolerances.TIE or (excess < 0 and multiplier == 0):
             return Optimum(point, np.array([multiplier]), [(1.0, Column.of(point))])
         sides[excess > 0] = multiplier, Column.of(point)
-
-        pair, tie = _crossing(point) or (-1, math.nan)
-        if tie >= 0 and iteration.improve(lagrangian(tie), point) is None:
-            share = _share(point, pair, bound)
-            if share is not None:
-                return Optimum(point, np.array([tie]), [(1.0, Column.of(point))], (pair, share))
-            tie = math.nan  # the far end of this edge is still short of the bound
-
         if len(sides) == 2:
-            low, high = sides[True][0], sides[False][0]
             step = meeting(sides[True][1].totals, sides[False][1].totals)
-        else:
+        else:  # a link's rate goes as 1/√η; each miss lengthens the stride
             base = multiplier or point.sizes[0] / point.sizes[1]
             step = max(0.0, multiplier + base * min(4.0, excess * 2 ** (round_ + 1)))
-            low, high = sorted([multiplier, max(0.0, 4 * step - 3 * multiplier)])
         if math.isclose(step, multiplier, rel_tol=tolerances.TIE):
             break
-        multiplier = tie if low < tie < high else step
+        multiplier = step
     return generate_columns(iteration, point, [column for _, column in sides.values()])
+
+
+def _settle_on_edge(
+    iteration: PolicyIteration, point: Point, near: float, sides: dict[bool, tuple[float, Column]]
+) -> tuple[Point, Optimum | None]:
+    """Policy iteration in which the multiplier is always the one that ties the pair that would meet the bound."""
+    low, high = sides.get(True, (0.0,))[0], sides.get(False, (math.inf,))[0]
+    for _ in range(SETTLING):
+        crossing = _crossing(point)
+        if crossing is None:
+            break
+        pair, tie = crossing
+        doubt = abs(_excess(point)) + point.chain.occupation[point.problem.model.pair_state[pair]]
+        if not low <= tie <= high or (len(sides) < 2 and abs(tie - near) > 8 * doubt * near):
+            break
+        choice = iteration.improve(lagrangian(tie), point)
+        if choice is None:
+            share = _share(point, pair)
+            edge = share and Optimum(point, np.array([tie]), [(1.0, Column.of(point))], (pair, share))
+            return point, edge or None
+        point = iteration.evaluate(choice)
+    return point, None
 
 
 def widen(iteration: PolicyIteration, optimum: Optimum) -> tuple[Optimum, tuple[float, float]]:
@@ -61,7 +72,7 @@ def widen(iteration: PolicyIteration, optimum: Optimum) -> tuple[Optimum, tuple[
     return Optimum(point, np.array([low]), [(1.0, corners[0])]), (low, max(low, high))
 
 
-def edge_direction(point: Point, pair: int) -> Floats:
+def _edge_direction(point: Point, pair: int) -> Floats:
     """How the occupation of the policy's own pairs changes per unit of occupation given to `pair`."""
     problem, chain = point.problem, point.chain
     flow, discount = problem.model._flow, problem.discount
@@ -92,10 +103,10 @@ def _crossing(point: Point) -> tuple[int, float] | None:
     As the multiplier moves, pairs become attractive in the order of their ties, and to first order
     each changes the constraint by its reduced cost times its state's occupation.
     """
-    if point.gain.shape[1] > 1:
+    if point.gain.shape[1] > 1 or abs(_excess(point)) <= tolerances.TIE:
         return None
     excess = point.totals[1] - point.problem._bounds[0]
-    usage = point.reduced_costs(CONSTRAINT)
+    usage = point.usage_costs
     relief = -np.sign(excess) * usage * point.chain.occupation[point.problem.model.pair_state]
     pairs = (relief > 1e-6 * abs(excess)).nonzero()[0]
     pairs = pairs[np.abs(usage[pairs]) > 100 * point.noise(CONSTRAINT, pairs)]
@@ -104,14 +115,16 @@ def _crossing(point: Point) -> tuple[int, float] | None:
     ties = -point.reduced_costs(OBJECTIVE)[pairs] / usage[pairs]
     order = np.argsort(np.sign(excess) * ties)
     reached = relief[pairs[order]].cumsum().searchsorted(0.9 * abs(excess))
-    return None if reached == len(order) else (int(pairs[order[reached]]), float(ties[order[reached]]))
+    if reached == len(order) or relief[pairs[order[reached]]] < 0.5 * abs(excess):
+        return None  # more than one pivot is needed
+    return int(pairs[order[reached]]), float(ties[order[reached]])
 
 
-def _share(point: Point, pair: int, bound: float) -> float | None:
+def _share(point: Point, pair: int) -> float | None:
     """The probability of `pair` in its state that meets the bound, if one strictly inside (0, 1) does."""
     state = point.problem.model.pair_state[pair]
-    amount = (bound - point.totals[1]) / point.reduced_costs(CONSTRAINT)[pair]
-    occupation = point.chain.occupation + amount * edge_direction(point, pair)
+    amount = (point.problem._bounds[0] - point.totals[1]) / point.usage_costs[pair]
+    occupation = point.chain.occupation + amount * _edge_direction(point, pair)
     rest = occupation[state]
     if rest > tolerances.TIE and occupation.min() > -tolerances.EPSILON:
         return float(amount / (amount + rest))

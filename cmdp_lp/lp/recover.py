@@ -17,6 +17,9 @@ from .master import Optimum
 MAX_ROWS = 20_000
 """HiGHS's factorization grows quadratically; past this, the master LP's own solution is used."""
 
+MAX_DENSE_ROWS = 3000
+"""The same, where the factors of the basis fill in, and so cost the cube of this."""
+
 MERGE_FROM = 150
 """Merging forced runs pays from this many states on."""
 
@@ -100,7 +103,7 @@ def _vertex(optimum: Optimum, form: program.Form) -> Iterator[Candidate]:
     covered = len(layout.states)
     if form == "single" and covered >= MERGE_FROM:
         layout = program.merge_forced_runs(problem, layout, point.chain.references)
-    if len(layout.states) > MAX_ROWS:
+    if len(layout.states) > (MAX_DENSE_ROWS if point.chain.structure == "expander" else MAX_ROWS):
         return
 
     # HiGHS's tolerances are absolute: make the largest dual about 1, and the primal large.

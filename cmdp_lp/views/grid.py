@@ -86,7 +86,11 @@ def grid_text(grid: Grid) -> str:
     if spans and not words:
         parts.append(
             columns(
-                [[grid.label(r), _in_words(grid.codes[r])] for r in rows if not (grid.fading and grid.rows[r][1])],
+                [
+                    [grid.label(r), _in_words(grid.codes[r])]
+                    for r in rows
+                    if not (grid.fading and grid.rows[r][1])
+                ],
                 indent=2,
                 gap=2,
             )

@@ -1,0 +1,260 @@
+"""The benchmark's sections. Each prints its measurements, then each target with its verdict."""
+
+import math
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from cmdp_lp import CMDPError
+from cmdp_lp.aoi import Link
+from cmdp_lp.formats import Scenario
+from cmdp_lp.views.text import columns
+
+from . import contenders, loops
+from .timing import Prepare, Timing, measure
+
+SCRIPTS = Path(__file__).resolve().parent.parent
+PAPER = Link.exponential(0.5, 0.5, 3)
+RIGHT = 1e-6
+OWN_LIMIT = 600
+
+PEERS: dict[str, Prepare] = {
+    "linprog": contenders.linprog,
+    "cold highspy": contenders.cold_highspy,
+    "CVXPY, Clarabel": contenders.clarabel,
+    "Storm": contenders.storm,
+    "RVI, Algorithm 1": contenders.rvi,
+}
+QUERIES = {
+    "sen2": ("working", ["success>=0.5", "failure>=0.001"]),
+    "phi4": ("think", ["eat>=1.0"]),
+    "phi5": ("think", ["eat>=1.0"]),
+    "vir3": ("withvirus", ["clean>=0.15"]),
+    "rab3": ("trying", ["critical>=0.2"]),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    limit: float
+    models: Path | None
+
+
+def links(settings: Settings) -> None:
+    for rmax, cmax, target in ((3, 0.4, 1), (3, 0.01, 1), (3, 1e-3, 30), (9, 2e-3, 100), (3, 2e-4, 100)):
+        _race(f"rmax {rmax}, cmax {cmax:g}", Link.exponential(0.5, 0.5, rmax), cmax, target, settings.limit)
+
+
+def fading(settings: Settings) -> None:
+    link = Scenario.read(SCRIPTS.parent / "models" / "fading_eight_states.toml").link()
+    _race("8 channel states, rmax 3, cmax 0.01", link, 0.01, 10, settings.limit)
+
+
+def scale(_: Settings) -> None:
+    runs = {cmax: measure(contenders.ours, PAPER, cmax, limit=OWN_LIMIT) for cmax in (2e-4, 2e-5, 7e-6)}
+    rows = [
+        [
+            f"cmax {c:g}",
+            _seconds(t.seconds),
+            f"{t.peak:.0f} MB",
+            f"{t.peak - t.baseline:.0f} MB",
+            f"{t.value:.6f}",
+        ]
+        for c, t in runs.items()
+    ]
+    _table("Scale, rmax 3", ["", "time", "peak memory", "above the imports", "optimum"], rows)
+    small, large, largest = runs.values()
+    _verdict("time from 2e-4 to 2e-5", large.seconds / small.seconds, most=15)
+    _verdict(
+        "memory above the imports", (large.peak - large.baseline) / (small.peak - small.baseline), most=12
+    )
+    _verdict("peak GB at 7e-6", largest.peak / 1000, most=2)
+
+
+def frontier(_: Settings) -> None:
+    curve, single = (
+        measure(work, PAPER, 0.01, limit=OWN_LIMIT) for work in (contenders.our_frontier, contenders.ours)
+    )
+    rows = [
+        [f"frontier, {curve.value:.0f} breakpoints", _seconds(curve.seconds)],
+        ["one solve at 0.01", _seconds(single.seconds)],
+    ]
+    _table("The frontier from cmax 0.01 to 1", ["", "time"], rows)
+    _verdict("time in single solves", curve.seconds / single.seconds, most=20)
+    traced = PAPER.frontier(0.01)
+    errors = [
+        abs(traced.objective_at(c) / PAPER.solve(c).objective - 1)
+        for c in np.geomspace(0.01, 1, 200).tolist()
+    ]
+    _verdict("worst difference from solve at 200 budgets", max(errors), most=1e-9)
+
+
+def startup(_: Settings) -> None:
+    commands = {
+        "solve_lp.py --rmax 3": [str(SCRIPTS / "solve_lp.py"), "--rmax", "3"],
+        "import scipy.optimize": ["-c", "import scipy.optimize"],
+        "solve_lp.py --cmax 0.001": [str(SCRIPTS / "solve_lp.py"), "--cmax", "0.001"],
+    }
+    best = np.min([[_run(command) for command in commands.values()] for _ in range(7)], axis=0)
+    _table(
+        "Whole commands, checks included",
+        ["", "time"],
+        [[name, _seconds(t)] for name, t in zip(commands, best, strict=True)],
+    )
+    _verdict("time against the import", best[0] / best[1], most=2)
+
+
+def models(settings: Settings) -> None:
+    if settings.models is None:
+        print("\nGeneral models: skipped; give their folder with --models")
+        return
+    rows, ratios = [], []
+    for name, query in QUERIES.items():
+        path = next(iter(sorted(settings.models.glob(f"{name}.drn*"))), None)
+        if path is None:
+            rows.append([name, "skipped: not in the folder"])
+            continue
+        own = measure(contenders.ours_on_file, path, *query, limit=OWN_LIMIT)
+        peer = measure(contenders.storm_on_file, path, *query, limit=settings.limit)
+        ratios += [own.seconds / peer.seconds] * (own.status == "ok" and peer.status in ("ok", "time-out"))
+        rows.append(
+            [
+                name,
+                *_cells(own, own.value)[::2],
+                *_cells(peer, own.value),
+                f"{own.seconds / peer.seconds:.2f}",
+            ]
+        )
+    _table(
+        "General models, loading excluded",
+        ["", "cmdp-lp", "memory", "Storm", "its error", "memory", "ours / Storm"],
+        rows,
+    )
+    if len(ratios) == len(QUERIES):
+        _verdict("geometric mean of ours / Storm", statistics.geometric_mean(ratios), most=1)
+        _verdict("worst ours / Storm", max(ratios), most=5)
+
+
+def online(_: Settings) -> None:
+    pairs = {
+        "simulation": (loops.simulation, loops.plain_simulation),
+        "SARSA": (loops.sarsa, loops.plain_sarsa),
+    }
+    for name, contest in pairs.items():
+        runs = [measure(work, PAPER, limit=OWN_LIMIT) for work in contest]
+        pace = [
+            run.seconds / count / loops.SLOTS
+            for run, count in zip(runs, (loops.RUNS, loops.PLAIN_RUNS), strict=True)
+        ]
+        rows = [
+            [who, f"{1e9 * t:.1f} ns", f"{run.value:.3f}"]
+            for who, t, run in zip(("cmdp-lp", "plain Python"), pace, runs, strict=True)
+        ]
+        _table(f"{name}, one core", ["", "time a slot", "mean age"], rows)
+        _verdict("times faster", pace[1] / pace[0], least=20)
+
+
+def paper(_: Settings) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        seconds = _run([str(SCRIPTS / "reproduce_paper.py"), "--out", folder])
+    print("\nThe full reproduction of the paper")
+    _verdict("seconds", seconds, most=300)
+
+
+def robustness(_: Settings) -> None:
+    """Seeded random links: p0 up to 0.99, rmax up to 40, cmax down to 1e-3."""
+    rng, failures, slowest, widest = np.random.default_rng(0), [], 0.0, 0.0
+    for _number in range(500):
+        link = Link.exponential(
+            rng.uniform(0, 0.99),
+            rng.uniform(0, 1),
+            int(rng.integers(0, 41)),
+            at_rmax=rng.choice(["drop", "clamp"]),
+        )
+        cmax, began = 10 ** rng.uniform(-3, 0), time.perf_counter()
+        try:
+            low, high = link.solve(cmax).bounds
+            widest = max(widest, high / low - 1)
+        except CMDPError as error:
+            failures.append(f"  {link}, cmax {cmax!r}: {error}")
+        slowest = max(slowest, time.perf_counter() - began)
+    print(
+        f"\n500 random links: the slowest took {_seconds(slowest)}, the widest certificate is {widest:.1e}",
+        *failures,
+        sep="\n",
+    )
+    _verdict("links not certified", len(failures), most=0)
+
+
+SECTIONS: dict[str, Callable[[Settings], None]] = {
+    section.__name__: section
+    for section in (links, fading, scale, frontier, startup, robustness, models, online, paper)
+}
+
+
+def _race(title: str, link: Link, cmax: float, target: float, limit: float) -> None:
+    solution = link.solve(cmax)
+    own = measure(contenders.ours, link, cmax, limit=OWN_LIMIT)
+    entrants = PEERS | {"RVI, skipping ahead": contenders.skipping_rvi}
+    runs = {name: measure(peer, link, cmax, solution.age_cap, limit=limit) for name, peer in entrants.items()}
+    rows = [
+        [
+            name,
+            *_cells(run, solution.capped_objective),
+            f"{run.seconds / own.seconds:.3g}" * math.isfinite(run.seconds),
+        ]
+        for name, run in {"cmdp-lp": own, **runs}.items()
+    ]
+    size = f"{solution.problem.model.num_states:,} states, certified to {solution.bounds[1] / solution.bounds[0] - 1:.0e}"
+    _table(f"{title} ({size})", ["", "time", "error", "peak memory", "times ours"], rows)
+
+    def counts(run: Timing) -> bool:
+        return run.status == "time-out" or abs(run.value / solution.capped_objective - 1) <= RIGHT
+
+    rivals = {name: runs[name] for name in PEERS if counts(runs[name])}
+    if not rivals:
+        print("  no peer is right")
+        return
+    name = min(rivals, key=lambda name: rivals[name].seconds)
+    rival = (
+        "every peer that may be right, a time-out counted as its limit"
+        if rivals[name].status == "time-out"
+        else name
+    )
+    _verdict(f"times faster than {rival}", rivals[name].seconds / own.seconds, least=target)
+
+
+def _cells(run: Timing, truth: float) -> list[str]:
+    memory = f"{run.peak:.0f} MB" * math.isfinite(run.peak)
+    if run.status == "ok":
+        return [_seconds(run.seconds), f"{abs(run.value / truth - 1):.0e}", memory]
+    return [f"over {run.seconds:g} s" if run.status == "time-out" else run.status, "", memory]
+
+
+def _run(arguments: list[str]) -> float:
+    began = time.perf_counter()
+    subprocess.run([sys.executable, *arguments], check=True, stdout=subprocess.DEVNULL)
+    return time.perf_counter() - began
+
+
+def _seconds(seconds: float) -> str:
+    return f"{1000 * seconds:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
+def _table(title: str, header: list[str], rows: list[list[str]]) -> None:
+    print(f"\n{title}\n{columns([header, *rows], indent=2)}", flush=True)
+
+
+def _verdict(what: str, value: float, *, least: float = -math.inf, most: float = math.inf) -> None:
+    target = f"at least {least:g}" if most == math.inf else f"at most {most:g}"
+    print(
+        f"  {'met' if least <= value <= most else 'MISSED'}: {what}: {value:.3g} (target: {target})",
+        flush=True,
+    )
