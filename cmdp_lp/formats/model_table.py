@@ -25,27 +25,28 @@ def read_model_table(path: PathLike) -> CMDP:
     )
     columns = [_column(table.keys, name) for name in COLUMNS]
     names, source, target, warnings = _states(table, table.texts("state"), table.texts(columns[2]))
-    actions: dict[str, int] = {}
-    pairs: dict[tuple[int, int], int] = {}
-    pair = np.array(
-        [
-            pairs.setdefault((state, actions.setdefault(action, len(actions))), len(pairs))
-            for state, action in zip(source, table.texts("action"), strict=True)
-        ]
-    )
-    chance = table.numbers(columns[3])
+    chance, written = table.numbers(columns[3]), table.texts("action")
+    pair, pairs, actions = _pairs(source, written)
+    if (np.abs(np.bincount(pair, chance) - 1) > tolerances.ROW_SUM).any():  # perhaps Run and run are one action
+        first = {_loosely(action): action for action in reversed(written)}
+        pair, pairs, actions = _pairs(source, [first[_loosely(action)] for action in written])
     _check_probabilities(table, pair, target, chance)
+
+    costs = {}
+    for column, (title, key) in enumerate(zip(table.titles, table.keys, strict=True)):
+        if key in columns:
+            continue
+        if any(re.match(r"\W*(\d|(nan|inf)$)", row[column], re.IGNORECASE) for row in table.rows):
+            costs[title] = expected(pair, chance, table.numbers(key))
+        else:
+            warnings.append(f"the column {title!r} holds no numbers, and was left out")
     model = CMDP(
         pair_state=[state for state, _ in pairs],
         pair_action=[action for _, action in pairs],
         transitions=csr_array((chance, (pair, target)), shape=(len(pairs), len(names))),
-        costs={
-            title: expected(pair, chance, table.numbers(key))
-            for title, key in zip(table.titles, table.keys, strict=True)
-            if key not in columns
-        },
+        costs=costs,
         states=names,
-        actions=list(actions),
+        actions=actions,
     )
     model.warnings = (*table.warnings, *warnings, *model.warnings)
     return model
@@ -91,6 +92,13 @@ def only_start(model: CMDP) -> int:
     if len(starts) > 1:
         raise InputError("this format holds one start state, and the model starts in several; choose a start")
     return int(starts[0])
+
+
+def _pairs(states: list[int], actions: list[str]) -> tuple[Ints, list[tuple[int, int]], list[str]]:
+    """Each row's pair; each pair's state and action; and the actions' names."""
+    names, pairs = dict[str, int](), dict[tuple[int, int], int]()
+    keys = [(state, names.setdefault(action, len(names))) for state, action in zip(states, actions, strict=True)]
+    return np.array([pairs.setdefault(key, len(pairs)) for key in keys]), list(pairs), list(names)
 
 
 def _column(keys: list[str], name: str) -> str:

@@ -48,7 +48,7 @@ class Scenario:
         with naming(path):
             text, warnings = decode(read_bytes(path))
             try:
-                settings = _keyed(tomllib.loads(text), SETTINGS)
+                settings = _keyed(tomllib.loads(text.replace("\u00a0", " ")), SETTINGS)
             except (tomllib.TOMLDecodeError, RecursionError) as error:
                 raise InputError(f"it is not valid TOML: {error}{_hint(text, str(error))}") from None
             if not settings:

@@ -15,7 +15,7 @@ from .iteration import gain_drift, lagrangian
 from .master import Optimum
 
 MAX_ROWS = 20_000
-"""HiGHS's factorization grows quadratically; past this, the master LP's own solution is used."""
+"""HiGHS's factorization grows quadratically; past this, the policy comes from the search itself."""
 
 MAX_DENSE_ROWS = 3000
 """The same, where the factors of the basis fill in, and so cost the cube of this."""
@@ -170,7 +170,7 @@ def _region(optimum: Optimum, form: program.Form) -> tuple[Bools, Bools]:
     if optimum.edge:
         pairs[optimum.edge[0]] = True
     states = reachable(model, pairs.nonzero()[0], sources.nonzero()[0])
-    if optimum.edge:  # the basis is optimal already, so every action that stays in the region can compete
+    if optimum.edge and states.sum() < MERGE_FROM:  # it costs little to let every action there compete
         pairs[:] = True
         pairs[row_of_entry(model.transitions.indptr)[~states[model.transitions.indices]]] = False
     return states, pairs & states[model.pair_state]

@@ -191,8 +191,8 @@ function drawSlackness(at) {
     barmode: "group", bargap: 0.15, xaxis: { ...placeAxis(), anchor: "y2" },
     yaxis: { title: "occupation", domain: [0.53, 1], rangemode: "tozero", nticks: 4 },
     yaxis2: { title: "reduced cost", domain: [0, 0.47], autorange: "reversed", rangemode: "tozero", nticks: 4 },
-  }, `Of ${reduced.length} pairs, ${count((used) => used)} are used, ${count((_, costly) => costly)} have a reduced cost, `
-    + `and ${count((used, costly) => used && costly)} do both.${endless}`);
+  }, `Pairs used: ${count((used) => used)}. With a reduced cost: ${count((_, costly) => costly)}. `
+    + `Both: ${count((used, costly) => used && costly)}.${endless}`);
 }
 
 function drawDeterministic(at) {

@@ -125,7 +125,7 @@ def _method(solution: Solution) -> str:
     elif run.states:
         how = f"warm start from policy iteration: {plural(run.pivots, 'pivot')} on {run.states:,} of {plural(size, 'state')}{cap}"
     else:
-        how = f"warm start: the master LP over the policies of policy iteration; {plural(size, 'state')}{cap}"
+        how = f"vertex not used: the policy comes from the warm start's own search; {plural(size, 'state')}{cap}"
     return columns([("Certified", f"{low:.15g} <= optimum <= {high:.15g}{scope}"), ("HiGHS", how)])
 
 
