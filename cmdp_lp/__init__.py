@@ -6,7 +6,7 @@ from .core.model import CMDP
 from .core.policy import Mixture, Policy
 from .core.problem import Constraint, Problem
 from .core.solution import Check, Solution
-from .lp.convex import OccupationProgram, to_cvxpy
+from .lp.convex import to_cvxpy
 from .lp.frontier import Frontier, frontier
 from .lp.solver import solve
 
@@ -21,7 +21,6 @@ __all__ = [
     "InputError",
     "Mixture",
     "NotCertifiedError",
-    "OccupationProgram",
     "Policy",
     "Problem",
     "Solution",

@@ -14,16 +14,12 @@ if __name__ == "__main__":
     from cmdp_lp.studies.workers import cores
 
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--only", nargs="+", choices=SECTIONS, default=list(SECTIONS), help="the sections to run"
-    )
+    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS), help="the sections to run")
     parser.add_argument("--limit", type=float, default=30, help="seconds for each peer (default: 30)")
     parser.add_argument("--models", type=Path, help="a folder with sen2, phi4, phi5, vir3 and rab3 as DRN")
     options = parser.parse_args()
 
-    versions = ", ".join(
-        f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "highspy", "cvxpy")
-    )
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "highspy", "cvxpy"))
     print(f"Python {platform.python_version()} on {platform.machine()}, {cores()} cores; {versions}")
     for section in options.only:
         SECTIONS[section](Settings(options.limit, options.models))

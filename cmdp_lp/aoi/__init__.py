@@ -1,9 +1,9 @@
 """Age of information over a lossy HARQ link, on a budget of transmissions."""
 
 from . import arq
-from .audit import Audit, Mistake
+from .audit import Audit
 from .link import Link
 from .policy import LinkPolicy
 from .solver import LinkSolution
 
-__all__ = ["Audit", "Link", "LinkPolicy", "LinkSolution", "Mistake", "arq"]
+__all__ = ["Audit", "Link", "LinkPolicy", "LinkSolution", "arq"]

@@ -10,7 +10,7 @@ from ..core import tolerances
 from ..core.errors import InputError
 from .channel import is_number
 
-__all__ = ["Optimum", "best_threshold", "optimum", "periodic_age", "threshold_age", "threshold_rate"]
+__all__ = ["best_threshold", "optimum", "periodic_age", "threshold_age", "threshold_rate"]
 
 
 @dataclass(frozen=True)

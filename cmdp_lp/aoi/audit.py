@@ -40,7 +40,8 @@ class Audit:
     def __repr__(self) -> str:
         budget = "keeps" if self.keeps_budget else "breaks"
         lines = [
-            f"objective {self.objective:.10g}, {self.gap:+.3g} from the optimum; rate {self.rate:.10g} {budget} the budget"
+            f"objective {self.objective:.10g}, {self.gap:+.3g} from the optimum; "
+            f"rate {self.rate:.10g} {budget} the budget"
         ]
         for mistake in self.mistakes[:5]:
             lines.append(
@@ -71,9 +72,7 @@ def audit(link: Link, policy: Any, cmax: float) -> Audit:
         state, chosen = model.pair(pair)
         first, last = model._first_pair[model.pair_state[pair] :][:2]
         best = ACTIONS[int(regrets[first:last].argmin())]
-        mistakes.append(
-            Mistake(state, chosen, best, float(regrets[pair]), float(evaluation.occupation[pair]))
-        )
+        mistakes.append(Mistake(state, chosen, best, float(regrets[pair]), float(evaluation.occupation[pair])))
 
     objective, rate = (evaluation.values[name] for name in (link._penalty.name, link._budget))
     keeps = rate <= cmax * (1 + tolerances.CERTIFICATE)

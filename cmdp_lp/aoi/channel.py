@@ -46,9 +46,7 @@ class Channel:
         if self.size == 1:
             return np.ones(1)
         every = np.arange(self.size)
-        model = CMDP(
-            pair_state=every, pair_action=0 * every, transitions=self.transitions, costs={"0": 0 * every}
-        )
+        model = CMDP(pair_state=every, pair_action=0 * every, transitions=self.transitions, costs={"0": 0 * every})
         chain = chain_of(Policy._choosing(model, every))
         if not chain.unichain:
             raise InputError(
@@ -77,9 +75,7 @@ def make_channel(transitions: Any, errors: Any, csi: Any) -> Channel:
         raise InputError(f"the channel has {size} states, past the limit of {MAX_CHANNEL_STATES}")
     for k, row in enumerate(rows):
         if len(row) != size:
-            raise InputError(
-                f"the channel's transitions must be square: row {k} has {len(row)} of {size} entries"
-            )
+            raise InputError(f"the channel's transitions must be square: row {k} has {len(row)} of {size} entries")
         if abs(sum(row) - 1) > tolerances.ROW_SUM:
             raise InputError(f"row {k} of the channel's transitions sums to {sum(row):.10g}, not 1")
     if len(lists) != size:
@@ -88,9 +84,7 @@ def make_channel(transitions: Any, errors: Any, csi: Any) -> Channel:
         lengths = ", ".join(str(len(row)) for row in lists)
         raise InputError(f"each channel state needs errors for the same attempts; the lists have {lengths}")
 
-    length = next(
-        (r + 1 for r, column in enumerate(zip(*lists, strict=True)) if not any(column)), len(lists[0])
-    )
+    length = next((r + 1 for r, column in enumerate(zip(*lists, strict=True)) if not any(column)), len(lists[0]))
     _check_length(length)
     channel = Channel(
         tuple(tuple(p / math.fsum(row) for p in row) for row in rows),
@@ -132,9 +126,7 @@ def is_number(value: Any) -> bool:
 
 def _check_length(attempts: float) -> None:
     if attempts > MAX_ATTEMPTS + 1:
-        raise InputError(
-            f"a packet could be resent more than the limit of {MAX_ATTEMPTS:,} times; give a smaller rmax"
-        )
+        raise InputError(f"a packet could be resent more than the limit of {MAX_ATTEMPTS:,} times; give a smaller rmax")
 
 
 def _listed(what: str, values: Any) -> Sequence[Any]:

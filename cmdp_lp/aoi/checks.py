@@ -54,6 +54,4 @@ def arq_check(solution: LinkSolution) -> Check:
         return Check("arq", "disagree", "the LP and the formula give different multipliers for ARQ", figures)
     if solution.bounds[0] > formula.objective + margin:
         return Check("arq", "disagree", "HARQ comes out worse than ARQ, which it includes", figures)
-    return Check(
-        "arq", "agree", "ARQ at the same g(0), by LP and in closed form; this link is no worse", figures
-    )
+    return Check("arq", "agree", "ARQ at the same g(0), by LP and in closed form; this link is no worse", figures)

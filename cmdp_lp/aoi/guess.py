@@ -74,9 +74,7 @@ def outline(channel: Channel, cmax: float, *, clamp: bool, penalty: Penalty, ene
     cap = math.ceil(min(top + wait + 3, max(MAX_AGE_CAP, top + wait / 2)))
 
     # At the optimum, waiting one more slot costs as much as the Lagrangian gain: f(peak) = J + η·cmax.
-    costs = penalty(
-        np.linspace(fresh[best], top, 9).round().astype(int) if penalty.function else np.array([top])
-    )
+    costs = penalty(np.linspace(fresh[best], top, 9).round().astype(int) if penalty.function else np.array([top]))
     mean = costs.mean() if penalty.function else costs[0] / (1 + (penalty.power or math.inf))
     multiplier = (costs[-1] - mean) / cmax if cmax < 1 else 0.0
     return Outline(start, float(multiplier) if math.isfinite(multiplier) else 0.0, cap, resend_from)
@@ -89,8 +87,8 @@ def _resend_from(errors: Floats, retransmissions: int, threshold: float, peak: f
     weighed with a rough bias: a parabola up to the threshold, and a line beyond it.
     """
     attempts = np.arange(len(errors))
-    older = attempts * (peak - (attempts + 1) / 2)
     with np.errstate(all="ignore"):
+        older = attempts * (peak - (attempts + 1) / 2)
         needed = (1 - errors) * older / (errors[0] - errors) - (threshold - 1) * (peak - threshold / 2)
         ages = np.where(errors < errors[0], threshold + needed / (peak - threshold), np.inf)
     ages[: retransmissions + 1], ages[0] = 0.0, np.inf

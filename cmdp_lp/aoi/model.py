@@ -50,11 +50,7 @@ class LinkStates(Sequence[tuple[int, ...]]):
     def index(self, value: Any, start: int = 0, stop: int | None = None) -> int:
         """As for a list, except that an age past the cap finds the row that stands for it."""
         width = 2 if self.channels == 1 else 3
-        if (
-            isinstance(value, tuple)
-            and len(value) == width
-            and all(isinstance(v, int | np.integer) for v in value)
-        ):
+        if isinstance(value, tuple) and len(value) == width and all(isinstance(v, int | np.integer) for v in value):
             age, attempts, channel = (*value, 0)[:3]
             possible = attempts < age or age == self.cap
             if 0 <= attempts <= self.rmax and possible and 0 <= channel < self.channels:

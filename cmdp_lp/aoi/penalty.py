@@ -91,9 +91,7 @@ def as_penalty(given: str | Penalty | Callable[[int], float]) -> Penalty:
     if match := re.fullmatch(r"age(?:(?:\^|\*\*)(\d+\.?\d*|\.\d+))?", text):
         power = float(match[1] or 1)
         if not 0 < power <= MAX_POWER:
-            raise InputError(
-                f"the power in the penalty {given!r} must be above 0, and {MAX_POWER} at the limit"
-            )
+            raise InputError(f"the power in the penalty {given!r} must be above 0, and {MAX_POWER} at the limit")
         return AGE if power == 1 else Penalty(f"age^{power:.12g}", power=power)
     if match := re.fullmatch(r"age>(\d{1,15})(?:\.\d*)?", text):
         return Penalty(f"age>{int(match[1])}", above=int(match[1]))

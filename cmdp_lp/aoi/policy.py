@@ -44,14 +44,11 @@ class LinkPolicy:
         if wrong.any():
             _, age, attempts, _ = np.argwhere(wrong)[0]
             raise InputError(
-                f"at age {age + 1} with {attempts} attempts the policy's probabilities must be "
-                "at least 0 and sum to 1"
+                f"at age {age + 1} with {attempts} attempts the policy's probabilities must be at least 0 and sum to 1"
             )
         if table[:, :, 0, :, RETRANSMIT].any():
             age = np.argwhere(table[:, :, 0, :, RETRANSMIT])[0, 1]
-            raise InputError(
-                f"the policy retransmits at age {age + 1} with 0 attempts, when there is no packet"
-            )
+            raise InputError(f"the policy retransmits at age {age + 1} with 0 attempts, when there is no packet")
 
     @classmethod
     def of(cls, policy: Any, link: Link | None = None, *, ages: int = FUNCTION_AGES) -> Self:
@@ -97,9 +94,7 @@ class LinkPolicy:
         """The table with this link's attempts and channel states."""
         table, attempts, channels = self.table, link.rmax + 1, link._channel.size
         if table.shape[3] not in (1, channels):
-            raise InputError(
-                f"the policy is for {table.shape[3]} channel states, but the link has {channels}"
-            )
+            raise InputError(f"the policy is for {table.shape[3]} channel states, but the link has {channels}")
         known = table.shape[2]
         if known < attempts and table[:, :, -1, :, RETRANSMIT].any():
             raise InputError(
@@ -107,11 +102,7 @@ class LinkPolicy:
                 f"the link has rmax = {link.rmax}"
             )
         ends_surely = not any(errors[-1] for errors in link._channel.errors)
-        if (
-            known > attempts
-            and table[:, :, attempts, :, RETRANSMIT].any()
-            and not (ends_surely or link._unlimited)
-        ):
+        if known > attempts and table[:, :, attempts, :, RETRANSMIT].any() and not (ends_surely or link._unlimited):
             raise InputError(f"the policy retransmits more often than the link's rmax = {link.rmax} allows")
         column = np.arange(attempts)
         table = table[:, :, np.where(column < known, column, 0)]
@@ -123,16 +114,12 @@ class LinkPolicy:
         policies = tuple(
             Policy._unchecked(
                 model,
-                table[np.minimum(age, len(table)) - 1, attempts, channel][
-                    model.pair_state, model.pair_action
-                ],
+                table[np.minimum(age, len(table)) - 1, attempts, channel][model.pair_state, model.pair_action],
             )
             for table in self.fitted(link)
         )
         total = sum(self.weights)
-        return (
-            policies[0] if len(policies) == 1 else Mixture(tuple(w / total for w in self.weights), policies)
-        )
+        return policies[0] if len(policies) == 1 else Mixture(tuple(w / total for w in self.weights), policies)
 
 
 def model_of(link: Link, cap: int, penalties: Iterable[Penalty] = (), *, relaxed: bool = False) -> CMDP:
@@ -156,9 +143,7 @@ def evaluate_on(
     return placed, uncapped(link, placed, evaluate(placed), penalties)
 
 
-def uncapped(
-    link: Link, policy: Policy | Mixture, capped: Evaluation, penalties: Iterable[Penalty]
-) -> Evaluation:
+def uncapped(link: Link, policy: Policy | Mixture, capped: Evaluation, penalties: Iterable[Penalty]) -> Evaluation:
     """Add what the cap cuts off. The cap must be above every age that a delivery can bring."""
     model, values = policy.model, dict(capped.values)
     cap = link_states(model).cap
@@ -199,9 +184,7 @@ def _from_mapping(policy: Mapping[Any, Any]) -> Floats:
         raise InputError("the policy's keys must be states: (age, attempts) or (age, attempts, channel)")
     cap, rmax, last_channel = (*(int(max(part)) for part in zip(*keys, strict=True)), 0)[:3]
     if cap < 1 or cap * (rmax + 1) * (last_channel + 1) > tolerances.MAX_STATES:
-        raise InputError(
-            f"the policy's ages must run from 1, within the limit of {tolerances.MAX_STATES:,} states"
-        )
+        raise InputError(f"the policy's ages must run from 1, within the limit of {tolerances.MAX_STATES:,} states")
     states = LinkStates(cap, rmax, last_channel + 1)
     named = [(*state, 0)[: len(keys[0])] for state in states]
     missing = next((state for state in named if state not in policy), None)
@@ -217,9 +200,7 @@ def _from_array(policy: Any, fading: bool) -> Floats:
         array = np.zeros(0)
     probabilities = array.ndim == 4 or (array.ndim == 3 and (not fading or array.dtype.kind == "f"))
     if not 1 <= array.ndim <= 4 or not array.size or (probabilities and array.shape[-1] != 3):
-        raise InputError(
-            "a policy as an array is ages × attempts of actions, or ages × attempts × 3 of probabilities"
-        )
+        raise InputError("a policy as an array is ages × attempts of actions, or ages × attempts × 3 of probabilities")
     grid = array.reshape((*(*array.shape[: array.ndim - probabilities], 1, 1)[:3], -1))
     states = LinkStates(grid.shape[0], grid.shape[1] - 1, grid.shape[2])
     age, attempts, channel = states.coordinates

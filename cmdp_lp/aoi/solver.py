@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 
@@ -39,9 +40,7 @@ class LinkSolution(Solution):
     """The optimum of the model with its age cap: what an RVI on the same ages should find."""
 
 
-def solve_link(
-    link: Link, cmax: float, subject_to: Constraints, age_cap: int | None, cold: bool
-) -> LinkSolution:
+def solve_link(link: Link, cmax: float, subject_to: Constraints, age_cap: int | None, cold: bool) -> LinkSolution:
     constraints, penalties = _constraints(link, cmax, subject_to)
     sketch = outline_of(link, cmax)
     if age_cap is not None:
@@ -72,8 +71,7 @@ def check_budget(link: Link, cmax: float) -> None:
     if not (is_number(cmax) and 0 < cmax <= most):
         percent = f"; for {cmax:g}% write {cmax / 100:g}" if is_number(cmax) and most < cmax <= 100 else ""
         raise InputError(
-            f"cmax, the budget of {link._budget} per slot, must be above 0 and at most {most:g}, "
-            f"not {cmax!r}{percent}"
+            f"cmax, the budget of {link._budget} per slot, must be above 0 and at most {most:g}, not {cmax!r}{percent}"
         )
 
 
@@ -139,7 +137,7 @@ def _lift(link: Link, cmax: float, capped: Solution, penalties: list[Penalty]) -
     else:
         values = uncapped(link, capped.policy, Evaluation(capped.values, capped.occupation), penalties).values
     objective = values[capped.problem.objective]
-    fields = vars(capped) | {
+    fields: dict[str, Any] = vars(capped) | {
         "objective": objective,
         "values": values,
         "bounds": (min(capped.bounds[0], objective), max(capped.bounds[1], objective)),

@@ -6,7 +6,7 @@ import socket
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import metadata
 from typing import NoReturn
 
@@ -17,6 +17,16 @@ from ..views.records import to_json
 from . import playing, solving, studying
 from .console import say
 
+COMMANDS: Sequence[Callable[..., int | None]] = (
+    solving.solve,
+    solving.frontier,
+    solving.report,
+    solving.export,
+    playing.simulate,
+    playing.learn,
+    studying.sweep,
+    studying.validate,
+)
 UNCERTIFIED, BAD_INPUT, INFEASIBLE, INTERRUPTED = 1, 2, 3, 130
 GRACE = 1.5
 """Seconds after Ctrl-C in which to tidy up, before the process ends regardless."""
@@ -30,17 +40,13 @@ def new_app(name: str, description: str | None = None) -> App:
         version=lambda: metadata.version("cmdp-lp"),
         default_parameter=Parameter(negative=()),
         result_action="return_value",
+        suppress_keyboard_interrupt=False,
     )
 
 
 def commands() -> App:
-    app = new_app(
-        "cmdp-lp", "Solve constrained Markov decision processes as linear programs, with a certificate."
-    )
-    for order, command in enumerate((
-        solving.solve, solving.frontier, solving.report, solving.export, playing.simulate, playing.learn,
-        studying.sweep, studying.validate,
-    )):  # fmt: skip
+    app = new_app("cmdp-lp", "Solve constrained Markov decision processes as linear programs, with a certificate.")
+    for order, command in enumerate(COMMANDS):
         app.command(command, sort_key=order)
     return app
 

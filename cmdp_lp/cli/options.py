@@ -39,30 +39,18 @@ class LinkFlags:
     lam: Annotated[str | None, _flag(_LINK, "λ in g(r) = p0·λ^r. [default: 0.5]")] = None
     rmax: Annotated[str | None, _flag(_LINK, "Most retransmissions of a packet, or inf. [default: 3]")] = None
     cmax: Annotated[str | None, _flag(_LINK, "The budget: transmissions per slot. [default: 0.4]")] = None
-    errors: Annotated[str | None, _flag(_LINK, "g(0),g(1),... or a table's file, in place of p0 and λ.")] = (
-        None
-    )
+    errors: Annotated[str | None, _flag(_LINK, "g(0),g(1),... or a table's file, in place of p0 and λ.")] = None
     snr: Annotated[str | None, _flag(_LINK, "Which SNR of the table, in dB.")] = None
-    errors_are: Annotated[
-        str | None, _flag(_LINK, "conditional or cumulative, if the table does not say.")
-    ] = None
-    age_cap: Annotated[
-        str | None, _flag(_LINK, "auto, or the greatest age in the model. [default: auto]")
-    ] = None
-    at_rmax: Annotated[str | None, _flag(_LINK, "drop the packet, or clamp its counter. [default: drop]")] = (
-        None
-    )
-    penalty: Annotated[str | None, _flag(_LINK, "The cost of age: age, age^K or 'age>A'. [default: age]")] = (
-        None
-    )
+    errors_are: Annotated[str | None, _flag(_LINK, "conditional or cumulative, if the table does not say.")] = None
+    age_cap: Annotated[str | None, _flag(_LINK, "auto, or the greatest age in the model. [default: auto]")] = None
+    at_rmax: Annotated[str | None, _flag(_LINK, "drop the packet, or clamp its counter. [default: drop]")] = None
+    penalty: Annotated[str | None, _flag(_LINK, "The cost of age: age, age^K or 'age>A'. [default: age]")] = None
     retransmit_energy: Annotated[
         str | None, _flag(_LINK, "What a retransmission takes from the budget. [default: 1]")
     ] = None
     subject_to: Annotated[
         list[str] | None,
-        Parameter(
-            group=(_LINK, _MODEL), help="A constraint: 'age>10<=0.01', 'NAME<=B' or 'NAME>=B'. Repeatable."
-        ),
+        Parameter(group=(_LINK, _MODEL), help="A constraint: 'age>10<=0.01', 'NAME<=B' or 'NAME>=B'. Repeatable."),
     ] = None
 
     def settings(self) -> dict[str, Any]:
@@ -78,9 +66,7 @@ class LinkFlags:
 class ProblemFlags(LinkFlags):
     minimize: Annotated[str | None, _flag(_MODEL, "The cost to minimize.")] = None
     maximize: Annotated[str | None, _flag(_MODEL, "The reward to maximize.")] = None
-    discount: Annotated[str | None, _flag(_MODEL, "A discount below 1. [default: the long-run average]")] = (
-        None
-    )
+    discount: Annotated[str | None, _flag(_MODEL, "A discount below 1. [default: the long-run average]")] = None
     start: Annotated[str | None, _flag(_MODEL, "The start state. [default: the file's]")] = None
 
     def subject(self, file: Path | None) -> Scenario | Problem:
@@ -102,14 +88,10 @@ class ProblemFlags(LinkFlags):
 
     def problem(self, model: CMDP) -> Problem:
         if (self.minimize is None) == (self.maximize is None):
-            raise InputError(
-                f"give either --minimize NAME or --maximize NAME; the model has {', '.join(model.costs)}"
-            )
+            raise InputError(f"give either --minimize NAME or --maximize NAME; the model has {', '.join(model.costs)}")
         discount = None if self.discount is None else number("discount", self.discount)
         limits = self.subject_to or ()
-        return Problem(
-            model, minimize=self.minimize, maximize=self.maximize, subject_to=limits, discount=discount
-        )
+        return Problem(model, minimize=self.minimize, maximize=self.maximize, subject_to=limits, discount=discount)
 
 
 NO_LINK_FLAGS, NO_FLAGS = LinkFlags(), ProblemFlags()

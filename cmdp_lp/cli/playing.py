@@ -39,9 +39,7 @@ def simulate(
     warmup: Annotated[
         int | None, Parameter(help="Uncounted slots before each run. [default: to suit the policy]")
     ] = None,
-    plot: Annotated[
-        Path | None, Parameter(help="Draw a sample path and the age's distribution to this file.")
-    ] = None,
+    plot: Annotated[Path | None, Parameter(help="Draw a sample path and the age's distribution to this file.")] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     json: Json = False,
@@ -96,9 +94,7 @@ def learn(
     slots: Slots = 10_000,
     runs: Runs = 1000,
     seed: Seed = 0,
-    memory: Annotated[
-        float | None, Parameter(help="The estimator forgets over about this many slots.")
-    ] = None,
+    memory: Annotated[float | None, Parameter(help="The estimator forgets over about this many slots.")] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     json: Json = False,
@@ -110,9 +106,7 @@ def learn(
     check_runs(slots, runs, seed)
     scenario = flags.scenario(file)
     if scenario.subject_to:
-        raise InputError(
-            "a learner does not apply to a link with extra constraints; it keeps the budget only"
-        )
+        raise InputError("a learner does not apply to a link with extra constraints; it keeps the budget only")
     best = scenario.solve()
     options: dict[str, Any] = {} if memory is None else {"memory": memory}
     effort = runs * (4 * slots + 400_000 * (learner == "estimator"))
@@ -151,9 +145,7 @@ def _jobs(jobs: int | None, scheduler: str | None, effort: float) -> int | None:
 _Exact = tuple[float, float] | None
 
 
-def _policy(
-    name: str, scenario: Scenario, link: Link, notes: tuple[str, ...]
-) -> tuple[Any, _Exact, tuple[str, ...]]:
+def _policy(name: str, scenario: Scenario, link: Link, notes: tuple[str, ...]) -> tuple[Any, _Exact, tuple[str, ...]]:
     """What to play, its exact objective and rate where they are known, and the warnings."""
     from ..online import Periodic, baseline
     from ..online.baselines import BASELINES

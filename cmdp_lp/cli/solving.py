@@ -40,16 +40,10 @@ def solve(
     /,
     *,
     flags: ProblemFlags = NO_FLAGS,
-    no_check: Annotated[
-        bool, Parameter(help="Skip the RVI and ARQ cross-checks. The certificate stays.")
-    ] = False,
+    no_check: Annotated[bool, Parameter(help="Skip the RVI and ARQ cross-checks. The certificate stays.")] = False,
     cold: Annotated[bool, Parameter(help="Give HiGHS the whole LP, and no starting basis.")] = False,
-    save_policy: Annotated[
-        Path | None, Parameter(help="Write the policy to this .csv or .json file.")
-    ] = None,
-    plot: Annotated[
-        Path | None, Parameter(help="Draw the policy map to this .png, .pdf or .svg file.")
-    ] = None,
+    save_policy: Annotated[Path | None, Parameter(help="Write the policy to this .csv or .json file.")] = None,
+    plot: Annotated[Path | None, Parameter(help="Draw the policy map to this .png, .pdf or .svg file.")] = None,
     json: Json = False,
 ) -> int:
     """Find the optimal policy and its multipliers, certify them, and cross-check them."""
@@ -86,9 +80,7 @@ def frontier(
     flags: ProblemFlags = NO_FLAGS,
     low: Low = None,
     high: High = None,
-    out: Annotated[
-        Path | None, Parameter(help="Write the points as .csv, or with their policies as .json.")
-    ] = None,
+    out: Annotated[Path | None, Parameter(help="Write the points as .csv, or with their policies as .json.")] = None,
     plot: Annotated[Path | None, Parameter(help="Draw the curve to this .png, .pdf or .svg file.")] = None,
     json: Json = False,
 ) -> None:
@@ -158,9 +150,7 @@ def export(
     if is_link(file):
         scenario = flags.scenario(file)
         link, notes = scenario._link()
-        formats.export(
-            link.problem(scenario.cmax, subject_to=scenario.subject_to, age_cap=scenario.age_cap), out
-        )
+        formats.export(link.problem(scenario.cmax, subject_to=scenario.subject_to, age_cap=scenario.age_cap), out)
         warn([*notes, *link._warnings])
     else:
         model = flags.model(file)
@@ -186,9 +176,7 @@ def _with_one_constraint(file: Path | None, flags: ProblemFlags) -> Scenario | P
 
 def _trace(subject: Scenario | Problem, low: float | None, high: float | None) -> Frontier:
     if isinstance(subject, Problem):
-        return frontier_of(
-            subject, low=-math.inf if low is None else low, high=math.inf if high is None else high
-        )
+        return frontier_of(subject, low=-math.inf if low is None else low, high=math.inf if high is None else high)
     assert low is not None
     link, notes = subject._link()
     curve = link.frontier(low, high, age_cap=subject.age_cap)

@@ -61,9 +61,7 @@ def sweep(
     statuses = Counter(row["status"] for row in result.rows)
     unsolved = [row for row in result.rows if row["status"] != "optimal"]
     if statuses["refused"] == len(result.rows):
-        raise InputError(
-            f"every point was refused, as {out} records; the first because {unsolved[0]['message']}"
-        )
+        raise InputError(f"every point was refused, as {out} records; the first because {unsolved[0]['message']}")
     if unsolved:
         say(
             "warning",
@@ -106,9 +104,7 @@ def validate(
 def reproduce(
     *,
     out: Annotated[Path, Parameter(help="The folder for the figures and their data.")],
-    quick: Annotated[
-        bool, Parameter(help="20 runs of 2,000 slots, in place of 1,000 runs of 10,000.")
-    ] = False,
+    quick: Annotated[bool, Parameter(help="20 runs of 2,000 slots, in place of 1,000 runs of 10,000.")] = False,
     seed: Annotated[int, Parameter(help="The same seed gives the same figures.")] = 0,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -139,14 +135,10 @@ def _axis(name: str, text: str) -> list[str | float]:
             values.append(item)
             continue
         parts = [number(name, part) for part in item.split(":")]
-        if len(parts) != 3 or not (
-            np.isfinite(parts).all() and parts[2].is_integer() and 1 <= parts[2] <= MAX_POINTS
-        ):
+        if len(parts) != 3 or not (np.isfinite(parts).all() and parts[2].is_integer() and 1 <= parts[2] <= MAX_POINTS):
             raise InputError(
                 f"cannot read the range {item!r} of {name}; write FIRST:LAST:COUNT, with a whole COUNT "
                 f"from 1 to the limit of {MAX_POINTS:,}"
             )
-        values += [
-            float(f"{value:.14g}") for value in np.linspace(parts[0], parts[1], int(parts[2])).round(15)
-        ]
+        values += [float(f"{value:.14g}") for value in np.linspace(parts[0], parts[1], int(parts[2])).round(15)]
     return values

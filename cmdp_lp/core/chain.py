@@ -112,9 +112,7 @@ class Chain:
         if self.unichain:
             return self._stationary
         result = np.zeros(self._size)
-        result[self.recurrent] = (
-            self._stationary[self.recurrent] * self._visits[self.references][self.class_of]
-        )
+        result[self.recurrent] = self._stationary[self.recurrent] * self._visits[self.references][self.class_of]
         return result
 
     @property

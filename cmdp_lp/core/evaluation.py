@@ -34,9 +34,7 @@ def evaluate(policy: Policy | Mixture, *, discount: float | None = None) -> Eval
         occupation += weight * chain.per_pair(chain.occupation)
     used = occupation.nonzero()[0]
     mass = occupation[used]
-    return Evaluation(
-        {name: float((cost[used] * mass).sum()) for name, cost in model.costs.items()}, occupation
-    )
+    return Evaluation({name: float((cost[used] * mass).sum()) for name, cost in model.costs.items()}, occupation)
 
 
 def chain_of(policy: Policy, discount: float | None = None) -> Chain:

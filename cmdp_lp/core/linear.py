@@ -40,9 +40,7 @@ def solver(data: Floats, indices: Ints, indptr: Ints, structure: Structure) -> S
     shape = (len(indptr) - 1,) * 2
     no_pivoting: dict[str, Any] = {"diag_pivot_thresh": 0.0, "relax": 1, "options": {"SymmetricMode": True}}
     if structure == "triangular":  # the rows are handed over as columns, so these are the factors of Aᵀ
-        factors = splu(
-            csc_array((data, indices, indptr), shape=shape), "NATURAL", panel_size=1, **no_pivoting
-        )
+        factors = splu(csc_array((data, indices, indptr), shape=shape), "NATURAL", panel_size=1, **no_pivoting)
         return lambda right, transposed: factors.solve(right, "N" if transposed else "T")
     matrix = csr_array((data, indices, indptr), shape=shape)
     if structure == "expander":
@@ -70,9 +68,7 @@ class _Krylov:
 
     def _iterate(self, matrix: Any, right: Floats) -> Floats | None:
         found, residual, sizes = np.zeros(len(right)), right, abs(matrix)
-        rough = np.random.default_rng(0).random(len(right)) / len(
-            right
-        )  # from 0, a unit vector breaks it down
+        rough = np.random.default_rng(0).random(len(right)) / len(right)  # from 0, a unit vector breaks it down
         for _ in range(5):
             size = np.abs(residual).max()
             if size <= 8 * tolerances.EPSILON * (sizes @ np.abs(found)).max():

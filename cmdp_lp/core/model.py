@@ -62,9 +62,7 @@ class CMDP:
         state = _as_indices("pair_state", pair_state, pairs, count)
         action = _as_indices("pair_action", pair_action, pairs, None if actions is None else len(actions))
         self.states = _as_names("states", states, count)
-        self.actions = _as_names(
-            "actions", actions, int(action.max()) + 1 if actions is None else len(actions)
-        )
+        self.actions = _as_names("actions", actions, int(action.max()) + 1 if actions is None else len(actions))
 
         order = np.argsort(state, kind="stable")
         self.pair_state, self.pair_action, self.transitions = state[order], action[order], matrix[order]
@@ -222,13 +220,10 @@ class CMDP:
             raise
         except (TypeError, ValueError):
             raise InputError(
-                f"the start must be a state, a mapping from states to probabilities, "
-                f"or {len(result)} probabilities"
+                f"the start must be a state, a mapping from states to probabilities, or {len(result)} probabilities"
             ) from None
         if not (result.min() >= 0 and abs(result.sum() - 1) <= tolerances.ROW_SUM):
-            raise InputError(
-                f"the start's probabilities must be at least 0 and sum to 1; they sum to {result.sum():g}"
-            )
+            raise InputError(f"the start's probabilities must be at least 0 and sum to 1; they sum to {result.sum():g}")
         return result / result.sum()
 
 

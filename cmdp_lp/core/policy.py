@@ -143,8 +143,7 @@ def _read_choices(model: CMDP, choices: Any) -> Floats:
                 probabilities[first[state] + allowed.index(action)] = probability
             elif probability:
                 raise InputError(
-                    f"action {action!r} is not allowed in state {model.states[state]!r}; "
-                    f"{suggest(action, allowed)}"
+                    f"action {action!r} is not allowed in state {model.states[state]!r}; {suggest(action, allowed)}"
                 )
     return probabilities
 

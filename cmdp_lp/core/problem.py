@@ -75,9 +75,7 @@ class Problem:
     ) -> None:
         objective = maximize if minimize is None else minimize
         if objective is None or (minimize is not None and maximize is not None):
-            raise InputError(
-                f"name one cost to minimize or one to maximize; the model has {', '.join(model.costs)}"
-            )
+            raise InputError(f"name one cost to minimize or one to maximize; the model has {', '.join(model.costs)}")
         if discount == 1:
             raise InputError(
                 "a discount of 1 makes the sums infinite; for the long-run average, leave the discount out"
@@ -88,8 +86,7 @@ class Problem:
         self.objective = model._cost_name(objective)
         self.sense: Literal["minimize", "maximize"] = "maximize" if minimize is None else "minimize"
         self.constraints = tuple(
-            Constraint(model._cost_name(limit.name), limit.sense, limit.bound)
-            for limit in as_constraints(subject_to)
+            Constraint(model._cost_name(limit.name), limit.sense, limit.bound) for limit in as_constraints(subject_to)
         )
         self.discount = None if discount is None else float(discount)
 

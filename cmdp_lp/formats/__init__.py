@@ -1,7 +1,7 @@
 """Models, policies, error tables and scenarios, in and out of files and of other libraries' layouts."""
 
 from .arrays import from_arrays, from_quantecon
-from .error_table import MeasuredErrors, read_errors
+from .error_table import read_errors
 from .explore import from_function
 from .graphs import from_graph, to_graph
 from .models import export, read_model
@@ -9,7 +9,6 @@ from .policies import load_policy, save_policy
 from .scenario import Scenario
 
 __all__ = [
-    "MeasuredErrors",
     "Scenario",
     "export",
     "from_arrays",

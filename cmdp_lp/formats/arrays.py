@@ -39,9 +39,7 @@ def from_arrays(
         if not issparse(cost) and (_holds_sparse(cost) or _floats(name, cost).ndim == 3):
             table = _stack(name, cost)[0]
             if table.shape != stacked.shape:
-                raise InputError(
-                    f"{name!r} depends on the successor, so it needs the shape of the transitions"
-                )
+                raise InputError(f"{name!r} depends on the successor, so it needs the shape of the transitions")
             pair = row_of_entry(matrix.indptr)
             values = np.asarray(table[(action * size + state)[pair], matrix.indices]).ravel()
             return np.resize(expected(pair, matrix.data, values), len(state))
@@ -126,8 +124,7 @@ def _stack(name: str, matrices: Any) -> tuple[csr_array, int, int]:
     """One matrix for each action, stacked; and the numbers of actions and of states."""
     try:
         blocks = [
-            csr_array(item if issparse(item) else np.asarray(item, dtype=float), dtype=float)
-            for item in matrices
+            csr_array(item if issparse(item) else np.asarray(item, dtype=float), dtype=float) for item in matrices
         ]
     except (TypeError, ValueError):
         blocks = []

@@ -24,9 +24,7 @@ _NUMBER = re.compile(r"[-+]?(\d+/\d+|(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?)", re.ASCI
 def read_drn(path: PathLike, start: Start | None) -> CMDP:
     data = read_bytes(path)
     if is_archive(data):
-        files = [
-            content for name, content in members(data).items() if not name.rpartition("/")[2].startswith("._")
-        ]
+        files = [content for name, content in members(data).items() if not name.rpartition("/")[2].startswith("._")]
         if len(files) != 1:
             raise InputError(f"the archive holds {len(files)} files; it should hold one model")
         data = files[0]
@@ -132,14 +130,10 @@ def _read_body(lines: _Lines, header: dict[str, str], start: Start | None) -> CM
     widths = set(map(len, state_rewards + action_rewards)) - {0}
     if widths == {len(names) + 1}:  # Storm writes a reward model with no name as a blank
         if names:
-            raise InputError(
-                "one of its reward models has no name, so the columns cannot be told apart; name it"
-            )
+            raise InputError("one of its reward models has no name, so the columns cannot be told apart; name it")
         names = ["reward"]
     if widths - {len(names)} or len(set(names)) < len(names):
-        raise InputError(
-            f"each [...] must hold one reward for each of the different names {' '.join(names)!r}"
-        )
+        raise InputError(f"each [...] must hold one reward for each of the different names {' '.join(names)!r}")
     first, nothing = np.array([*first_pair, len(labels)]), (0.0,) * len(names)
     totals = np.array([row or nothing for row in state_rewards])[row_of_entry(first)]
     with np.errstate(all="ignore"):  # the model refuses what is not finite

@@ -16,15 +16,11 @@ Kind = Literal["conditional", "cumulative"]
 FEW_TRIALS = 30
 """With fewer, the standard error of a measured probability can pass 0.09."""
 
-_ATTEMPT = re.compile(
-    r"(harq_)?(attempts?|rounds?|transmissions?|tx|r|retransmissions?|retx)(_(number|index|no))?"
-)
+_ATTEMPT = re.compile(r"(harq_)?(attempts?|rounds?|transmissions?|tx|r|retransmissions?|retx)(_(number|index|no))?")
 _SNR = re.compile(r"(si?nr|e[bs]_?n[o0])(_?db)?")
 _TRIALS = re.compile(r"(n_|num_|round_)?(trials?|blocks|packets|frames)")
 _ERRORS = re.compile(r"(n_|num_|block_)?(errs?|errors?|failures)")
-_RATE = re.compile(
-    r"(\w+_)?(bler|per|fer|errs?|errors?|prob|probability|failure|g|p|pe)(_(rate|prob|probability|r))?"
-)
+_RATE = re.compile(r"(\w+_)?(bler|per|fer|errs?|errors?|prob|probability|failure|g|p|pe)(_(rate|prob|probability|r))?")
 
 
 @dataclass(frozen=True)
@@ -44,9 +40,7 @@ class _Round:
     trials: str | None
 
 
-def read_errors(
-    path: PathLike, *, snr: float | None = None, errors_are: Kind | None = None
-) -> MeasuredErrors:
+def read_errors(path: PathLike, *, snr: float | None = None, errors_are: Kind | None = None) -> MeasuredErrors:
     """Read conditional errors, cumulative (residual) errors, or counts of errors and trials.
 
     The table has one row per attempt, or one row per SNR with `err0,trials0,err1,...`. Where the
@@ -104,16 +98,12 @@ def _rows_at(table: Table, snr: float | None) -> list[int]:
     rows = [k for k, value in enumerate(values) if snr is not None and math.isclose(value, snr, abs_tol=1e-9)]
     if rows:
         return rows
-    shown = (
-        known if len(known) <= 12 or snr is None else sorted(sorted(known, key=lambda v: abs(v - snr))[:6])
-    )
+    shown = known if len(known) <= 12 or snr is None else sorted(sorted(known, key=lambda v: abs(v - snr))[:6])
     texts = [f"{value:g}" for value in shown]
     listed = ", ".join(texts if len(texts) <= 12 else [*texts[:6], "...", *texts[-3:]])
     if snr is None:
         raise InputError(f"it holds {len(known)} SNRs; choose one with --snr: {listed}")
-    raise InputError(
-        f"it has no row at SNR {snr:g}; {'it has' if shown is known else 'the nearest are'} {listed}"
-    )
+    raise InputError(f"it has no row at SNR {snr:g}; {'it has' if shown is known else 'the nearest are'} {listed}")
 
 
 def _across(table: Table, rows: list[int]) -> list[_Round]:
@@ -160,9 +150,7 @@ def _columns(keys: list[str], errors_are: Kind | None) -> tuple[str | None, str 
     if errors and trials:
         return errors, trials
     rates = [
-        key
-        for key in keys
-        if (_RATE.fullmatch(key) or _ERRORS.fullmatch(key) or _named_kind(key)) and key != "dci_err"
+        key for key in keys if (_RATE.fullmatch(key) or _ERRORS.fullmatch(key) or _named_kind(key)) and key != "dci_err"
     ]
     for kind in (errors_are or "conditional", "conditional", "cumulative"):
         rates = [key for key in rates if _named_kind(key) == kind] or rates
@@ -185,9 +173,7 @@ def _figures(table: Table, at: _Round) -> tuple[float, int | None] | None:
     if at.trials:
         failed, trials = table.count(at.row, at.errors), table.count(at.row, at.trials)
     elif re.fullmatch(r"[^/]+/[^/]+", text) and not any(map(could_be_either, text.split("/"))):
-        failed, trials = table.parse(
-            at.row, at.errors, lambda cell: [read_count(p.strip()) for p in cell.split("/")]
-        )
+        failed, trials = table.parse(at.row, at.errors, lambda cell: [read_count(p.strip()) for p in cell.split("/")])
     elif not text or text.lower() in ("nan", "-nan", "n/a"):
         return None
     else:
@@ -208,12 +194,8 @@ def _errors(table: Table, rounds: list[_Round], errors_are: Kind | None) -> tupl
     for at in rounds:
         if (figures := _figures(table, at)) is None:
             if not rates:
-                raise InputError(
-                    f"line {table.lines[at.row]}: the first attempt has no trials, so nothing is known"
-                )
-            notes.append(
-                f"transmission {len(rates) + 1} has no trials, so the list ends at rmax = {len(rates) - 1}"
-            )
+                raise InputError(f"line {table.lines[at.row]}: the first attempt has no trials, so nothing is known")
+            notes.append(f"transmission {len(rates) + 1} has no trials, so the list ends at rmax = {len(rates) - 1}")
             break
         rates.append(figures[0])
         trials.append(figures[1])
@@ -233,9 +215,7 @@ def _errors(table: Table, rounds: list[_Round], errors_are: Kind | None) -> tupl
     return rates, notes
 
 
-def _kind(
-    table: Table, first: _Round, rates: list[float], trials: list[int | None], given: Kind | None
-) -> Kind:
+def _kind(table: Table, first: _Round, rates: list[float], trials: list[int | None], given: Kind | None) -> Kind:
     title, named = table.titles[table.keys.index(first.errors)], _named_kind(first.errors)
     if named and given and named != given:
         raise InputError(f"the column {title!r} says that it is {named}, but --errors-are says {given}")
@@ -243,9 +223,7 @@ def _kind(
         return kind
     # Conditional counts shrink to the errors of the round before. Equal counts could be either kind.
     level = len(rates) > 1 and trials[0] and len(set(trials)) == 1 and min(rates[:-1]) < 1
-    plain = first.trials or re.fullmatch(
-        r"(err|error|errors|g|g_r|error_prob|error_probability)_?\d*", first.errors
-    )
+    plain = first.trials or re.fullmatch(r"(err|error|errors|g|g_r|error_prob|error_probability)_?\d*", first.errors)
     if len(rates) == 1 or (plain and not level):
         return "conditional"
     doubt = "every attempt has the same number of trials, so they" if level else f"the errors in {title!r}"

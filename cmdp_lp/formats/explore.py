@@ -44,9 +44,7 @@ def explore(
     for source, state in enumerate(states):  # the list grows as states are found
         choices = step(state)
         if not isinstance(choices, Mapping) or not choices:
-            raise InputError(
-                f"state {state!r} has no action: the function must map each action to its outcomes"
-            )
+            raise InputError(f"state {state!r} has no action: the function must map each action to its outcomes")
         for action, outcomes in choices.items():
             for probability, successor, costs in _checked(outcomes, state, action):
                 if index.setdefault(successor, len(states)) == len(states):

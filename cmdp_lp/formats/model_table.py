@@ -110,9 +110,7 @@ def _loosely(name: str) -> str:
     return re.sub(r"^(-?\d+)[.,]0+$", r"\1", name.casefold())
 
 
-def _states(
-    table: Table, sources: list[str], targets: list[str]
-) -> tuple[list[str], list[int], list[int], list[str]]:
+def _states(table: Table, sources: list[str], targets: list[str]) -> tuple[list[str], list[int], list[int], list[str]]:
     index = {name: k for k, name in enumerate(dict.fromkeys(sources))}
     names, spellings, warnings = list(index), dict[str, list[str]](), []
     for name in names:
@@ -149,9 +147,5 @@ def _check_probabilities(table: Table, pair: Ints, target: list[int], chance: Fl
         raise InputError(
             f"line{'s' * (len(rows) > 1)} {lines}: the probabilities of state {table.cell(rows[0], 'state')!r}, "
             f"action {table.cell(rows[0], 'action')!r} sum to {sums[bad]:.10g}, not 1; "
-            + (
-                "a row is given twice"
-                if repeated
-                else "list every successor, with six digits or as a fraction"
-            )
+            + ("a row is given twice" if repeated else "list every successor, with six digits or as a fraction")
         )

@@ -32,6 +32,9 @@ def read_model(path: PathLike, *, start: Start | None = None) -> CMDP:
 def export(source: CMDP | Problem, path: PathLike) -> None:
     """Write the model as `.csv`, `.drn`, `.drn.gz` or `.umb`, or a problem's LP as `.mps` or `.lp`."""
     model, name = source.model if isinstance(source, Problem) else source, Path(path).name.lower()
+    if isinstance(source, Problem) and (model.start > 0).sum() > 1 and program.whole(source).form == "single":
+        # The files hold one start state, and here the optimum is the same from each.
+        model = model.starting_at(model.states[int(model.start.argmax())])
     if name.endswith(".csv"):
         write_model_table(model, path)
     elif name.endswith((".drn", ".drn.gz")):
@@ -39,9 +42,7 @@ def export(source: CMDP | Problem, path: PathLike) -> None:
     elif name.endswith(".umb"):
         write_umb(model, path)
     elif not name.endswith((".mps", ".lp")):
-        raise InputError(
-            f"cannot export to {path}: its name must end in .mps, .lp, .drn, .drn.gz, .umb or .csv"
-        )
+        raise InputError(f"cannot export to {path}: its name must end in .mps, .lp, .drn, .drn.gz, .umb or .csv")
     elif isinstance(source, Problem):
         _write_program(source, path)
     else:
@@ -59,9 +60,7 @@ def _write_program(problem: Problem, path: PathLike) -> None:
         columns += [f"y_{pair}" for pair in pairs]
         rows += [f"start_{state}" for state in states]
     # A lower bound is written as an upper bound on the negated cost.
-    rows += identifiers(
-        [f"{'limit' if c.sense == '<=' else 'negated'}_{c.name}" for c in problem.constraints]
-    )
+    rows += identifiers([f"{'limit' if c.sense == '<=' else 'negated'}_{c.name}" for c in problem.constraints])
     with replacing(path) as scratch:
         lp = program.build(problem, layout)
         highs.write(lp, scratch, columns=columns, rows=rows, maximize=problem.sense == "maximize")

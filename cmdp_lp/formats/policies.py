@@ -50,9 +50,7 @@ def save_policy(policy: Policy | Mixture | LinkPolicy, path: PathLike) -> None:
         write_table(path, columns, rows)
     else:
         body = ",\n  ".join(json.dumps(row) for row in rows)
-        write_text(
-            path, f'{{"format": {FORMAT}, "columns": {json.dumps(columns)}, "rows": [\n  {body}\n]}}\n'
-        )
+        write_text(path, f'{{"format": {FORMAT}, "columns": {json.dumps(columns)}, "rows": [\n  {body}\n]}}\n')
 
 
 @overload
@@ -65,9 +63,7 @@ def load_policy(path: PathLike, model: CMDP | None = None) -> LinkPolicy | Polic
         if Path(path).suffix.lower() == ".json":
             table = _json_table(path)
         else:
-            table = read_table(
-                path, _is_header, " or ".join(map(",".join, (_LINK, _GENERAL))), text_keys=_GENERAL[:2]
-            )
+            table = read_table(path, _is_header, " or ".join(map(",".join, (_LINK, _GENERAL))), text_keys=_GENERAL[:2])
         weights, parts = _draws(table)
         if "age" in table.keys and model is None:
             return LinkPolicy(_link_grids(table, parts), weights)
@@ -84,9 +80,7 @@ def _is_header(keys: list[str]) -> bool:
 def _link_rows(grid: np.ndarray) -> Iterator[list[Any]]:
     states = LinkStates(grid.shape[0], grid.shape[1] - 1, grid.shape[2])
     age, attempts, channel = states.coordinates
-    return (
-        [*state, *row] for state, row in zip(states, grid[age - 1, attempts, channel].tolist(), strict=True)
-    )
+    return ([*state, *row] for state, row in zip(states, grid[age - 1, attempts, channel].tolist(), strict=True))
 
 
 def _general_rows(policy: Policy) -> Iterator[list[Any]]:
@@ -110,10 +104,7 @@ def _json_table(path: PathLike) -> Table:
         raise InputError(f"it has format {content['format']!r}; this version reads format {FORMAT}")
     columns, rows = content["columns"], content["rows"]
     if not (
-        isinstance(columns, list)
-        and isinstance(rows, list)
-        and rows
-        and _is_header(keys := list(map(str, columns)))
+        isinstance(columns, list) and isinstance(rows, list) and rows and _is_header(keys := list(map(str, columns)))
     ):
         raise InputError("its columns and rows are not those of a policy")
     if not all(isinstance(row, list) and len(row) == len(keys) for row in rows):
@@ -137,21 +128,15 @@ def _draws(table: Table) -> tuple[tuple[float, ...], list[list[int]]]:
 
 
 def _link_rows_by_state(table: Table, parts: list[list[int]]) -> Iterator[dict[Any, dict[str, float]]]:
-    states = list(
-        zip(*(table.counts(key) for key in ("age", "attempts", "channel") if key in table.keys), strict=True)
-    )
+    states = list(zip(*(table.counts(key) for key in ("age", "attempts", "channel") if key in table.keys), strict=True))
     chances = np.column_stack([table.numbers(action) for action in ACTIONS])
-    for row in np.flatnonzero(
-        (np.abs(chances.sum(axis=1) - 1) > tolerances.ROW_SUM) | (chances.min(axis=1) < 0)
-    )[:1]:
+    for row in np.flatnonzero((np.abs(chances.sum(axis=1) - 1) > tolerances.ROW_SUM) | (chances.min(axis=1) < 0))[:1]:
         raise InputError(f"line {table.lines[row]}: the probabilities must be at least 0 and sum to 1")
     for rows in parts:
         choices: dict[Any, dict[str, float]] = {}
         for row in rows:
             if states[row] in choices or states[row][0] < 1:
-                raise InputError(
-                    f"line {table.lines[row]}: the state {states[row]} is given twice, or has age 0"
-                )
+                raise InputError(f"line {table.lines[row]}: the state {states[row]} is given twice, or has age 0")
             choices[states[row]] = dict(zip(ACTIONS, chances[row].tolist(), strict=True))
         yield choices
 
@@ -171,21 +156,15 @@ def _choices(table: Table, parts: list[list[int]], model: CMDP) -> Iterator[dict
         dict(zip(texts, names, strict=True))
         for texts, names in zip(labels(model), (model.states, model.actions), strict=True)
     ]
-    cells = list(
-        zip(table.texts("state"), table.texts("action"), table.numbers("probability").tolist(), strict=True)
-    )
+    cells = list(zip(table.texts("state"), table.texts("action"), table.numbers("probability").tolist(), strict=True))
     for rows in parts:
         choices: dict[Any, dict[Any, float]] = {}
         for row in rows:
             state, action, chance = cells[row]
             if state not in by_text[0] or action not in by_text[1]:
-                raise InputError(
-                    f"line {table.lines[row]}: the model has no state {state!r} with action {action!r}"
-                )
+                raise InputError(f"line {table.lines[row]}: the model has no state {state!r} with action {action!r}")
             taken = choices.setdefault(by_text[0][state], {})
             if by_text[1][action] in taken:
-                raise InputError(
-                    f"line {table.lines[row]}: state {state!r}, action {action!r} is given twice"
-                )
+                raise InputError(f"line {table.lines[row]}: state {state!r}, action {action!r} is given twice")
             taken[by_text[1][action]] = chance
         yield choices

@@ -14,7 +14,7 @@ from ..core.errors import InputError
 from .files import PathLike
 
 MAX_BYTES = 500_000_000
-"""The most that a file may hold once unpacked: twenty times the largest model of the QComp set in use here."""
+"""The most that a file may hold once unpacked: as DRN, about two million states."""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -90,9 +90,7 @@ def decode(data: bytes) -> tuple[str, list[str]]:
             raise InputError(f"it is marked as {encoding}, but is damaged at byte {error.start}") from None
         text = data.decode("cp1252", errors="backslashreplace")
         line = data.count(b"\n", 0, error.start) + 1
-        warnings.append(
-            f"line {line} is not UTF-8, and was read as Windows-1252; if names look wrong, save as UTF-8"
-        )
+        warnings.append(f"line {line} is not UTF-8, and was read as Windows-1252; if names look wrong, save as UTF-8")
     if "\0" in text.rstrip("\0"):
         raise InputError("it is not a text file")
     return text.rstrip("\0\x1a").replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n"), warnings

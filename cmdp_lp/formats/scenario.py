@@ -19,8 +19,15 @@ from .numbers import read_number
 from .reading import decode, naming, read_bytes
 
 _CHANNEL_KEYS = ("transitions", "errors", "csi")
-_SOURCES = (("p0", "lam"), ("errors", "snr", "errors_are"), ("channel",))
-"""The three ways to give the errors, each with the settings that belong to it."""
+_SOURCE = {
+    "p0": "formula",
+    "lam": "formula",
+    "errors": "list",
+    "snr": "list",
+    "errors_are": "list",
+    "channel": "fading",
+}
+"""The three ways to give the errors, by the settings that belong to each."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,44 +71,31 @@ class Scenario:
 
     def solve(self, *, cold: bool = False, check: bool = False) -> LinkSolution:
         link, notes = self._link()
-        solution = link.solve(
-            self.cmax, subject_to=self.subject_to, age_cap=self.age_cap, cold=cold, check=check
-        )
+        solution = link.solve(self.cmax, subject_to=self.subject_to, age_cap=self.age_cap, cold=cold, check=check)
         return replace(solution, warnings=(*notes, *solution.warnings))
 
     def _updated(self, settings: dict[str, Any], folder: Path) -> Self:
         values = {key: _convert(key, value, folder) for key, value in settings.items()}
-        given = [group for group in _SOURCES if values.keys() & set(group) - {"snr", "errors_are"}]
-        if len(given) > 1:
-            raise InputError(
-                f"{' and '.join(given[0][:2] if 'p0' in given[0] else given[0][:1])} cannot be combined with {given[1][0]}; give the errors one way"
-            )
-        dropped = [
-            key
-            for group in _SOURCES
-            if given and group not in given
-            for key in group
-            if getattr(self, key) is not None
-        ]
-        notes = (
-            [f"the scenario's {', '.join(dropped)} gave way to the errors given over it"] if dropped else []
-        )
-        return replace(self, **dict.fromkeys(dropped) | values, _notes=(*self._notes, *notes))
+        given = [key for key in values if key in _SOURCE and key not in ("snr", "errors_are")]
+        for key in given:
+            if _SOURCE[key] != _SOURCE[given[0]]:
+                raise InputError(f"{given[0]} cannot be combined with {key}; give the errors one way")
+        others = [key for key in _SOURCE if given and _SOURCE[key] != _SOURCE[given[0]]]
+        dropped = [key for key in others if getattr(self, key) is not None and key not in values]
+        notes = [f"{given[0]} overrides the scenario's {' and '.join(dropped)}"] if dropped else []
+        values |= dict.fromkeys(dropped)
+        return replace(self, **values, _notes=(*self._notes, *notes))
 
     def _link(self) -> tuple[Link, tuple[str, ...]]:
         """The link, and the warnings about how it was read."""
-        options: dict[str, Any] = {
-            key: getattr(self, key) for key in ("at_rmax", "penalty", "retransmit_energy")
-        }
+        options: dict[str, Any] = {key: getattr(self, key) for key in ("at_rmax", "penalty", "retransmit_energy")}
         if not isinstance(self.errors, Path) and (self.snr is not None or self.errors_are is not None):
             raise InputError("--snr and --errors-are apply to a table; give its file with --errors")
         if self.channel is not None:
             lists = self.channel["errors"]
             if isinstance(lists, list) and all(isinstance(errors, list) for errors in lists):
                 lists = [self._up_to_rmax(errors) for errors in lists]
-            return Link.fading(
-                self.channel["transitions"], lists, csi=self.channel["csi"], **options
-            ), self._notes
+            return Link.fading(self.channel["transitions"], lists, csi=self.channel["csi"], **options), self._notes
         if isinstance(self.errors, Path):
             table = read_errors(self.errors, snr=self.snr, errors_are=self.errors_are)  # type: ignore[arg-type]
             return Link(self._up_to_rmax(list(table.errors)), **options), (*self._notes, *table.warnings)
@@ -113,17 +107,15 @@ class Scenario:
     def _formula(self) -> dict[str, float]:
         """p0, λ and rmax, with the paper's values for those not given."""
         usual = {"p0": 0.5, "lam": 0.5, "rmax": 3.0}
-        return {
-            key: value if getattr(self, key) is None else getattr(self, key) for key, value in usual.items()
-        }
+        return {key: value if getattr(self, key) is None else getattr(self, key) for key, value in usual.items()}
 
     def _up_to_rmax(self, errors: list[float]) -> list[float]:
         if self.rmax is None:
             return errors
         check_rmax(self.rmax)
-        if self.rmax >= len(errors) and errors[-1:] != [0]:
+        if self.rmax >= len(errors) and errors[-1:] != [0]:  # after a sure delivery, more attempts change nothing
             raise InputError(f"rmax is {self.rmax:g}, but the errors go up to rmax = {len(errors) - 1} only")
-        return (errors + [0.0] * int(min(self.rmax, 2000)))[: int(min(self.rmax, 2000)) + 1]
+        return errors[: int(min(self.rmax, len(errors))) + 1]
 
 
 SETTINGS = tuple(item.name for item in fields(Scenario) if not item.name.startswith("_"))
@@ -135,9 +127,7 @@ def number(name: str, value: Any) -> float:
         return float(value)
     if isinstance(value, str):
         try:
-            return (
-                math.inf if value.strip().lower() in ("inf", "infinity", "∞") else read_number(value, {"."})
-            )
+            return math.inf if value.strip().lower() in ("inf", "infinity", "∞") else read_number(value, {"."})
         except ValueError:
             pass
     raise InputError(f"{name.replace('_', '-')} must be a number, not {value!r}")
@@ -149,9 +139,7 @@ def _keyed(settings: Mapping[str, Any], known: tuple[str, ...]) -> dict[str, Any
         key = given.strip().lower().replace("-", "_")
         if key not in known:
             misplaced = known is _CHANNEL_KEYS and key in SETTINGS
-            remedy = (
-                "move it above the [channel] line" if misplaced else suggest(key, known).replace("_", "-")
-            )
+            remedy = "move it above the [channel] line" if misplaced else suggest(key, known).replace("_", "-")
             raise InputError(f"unknown key {given!r}; {remedy}")
         if key in result:
             raise InputError(f"the key {given!r} is given twice")

@@ -95,9 +95,7 @@ def read_table(
     lines = text.split("\n")
     start, delimiter, titles = _find_header(lines, is_header, expected)
     keys = [key_of(title) for title in titles]
-    repeated = next(
-        (title for title, key in zip(titles, keys, strict=True) if key and keys.count(key) > 1), None
-    )
+    repeated = next((title for title, key in zip(titles, keys, strict=True) if key and keys.count(key) > 1), None)
     if repeated:
         raise InputError(f"line {start + 1}: the column {repeated!r} appears twice")
 
@@ -163,9 +161,7 @@ def _clean(cells: list[str]) -> list[str]:
     ]
 
 
-def _find_header(
-    lines: list[str], is_header: Callable[[list[str]], bool], expected: str
-) -> tuple[int, str, list[str]]:
+def _find_header(lines: list[str], is_header: Callable[[list[str]], bool], expected: str) -> tuple[int, str, list[str]]:
     """Of the lines that could be the header, the first with the most columns; a title has fewer."""
     found = []
     for delimiters in (",;\t|", " "):

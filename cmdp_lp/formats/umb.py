@@ -54,8 +54,7 @@ def write_umb(model: CMDP, path: PathLike) -> None:
         },
         "annotations": {
             "rewards": {
-                key: {"alias": name, "applies-to": ["choices"], "type": _DOUBLE}
-                for key, name in rewards.items()
+                key: {"alias": name, "applies-to": ["choices"], "type": _DOUBLE} for key, name in rewards.items()
             }
         },
     }
@@ -68,9 +67,7 @@ def write_umb(model: CMDP, path: PathLike) -> None:
         "branch-to-target.bin": matrix.indices.astype("<u8").tobytes(),
         "branch-to-probability.bin": matrix.data.astype("<f8").tobytes(),
         "actions/choices/values.bin": model.pair_action.astype("<u4").tobytes(),
-        "actions/choices/string-mapping.bin": offsets(np.array([len(x) for x in labels]))
-        .astype("<u8")
-        .tobytes(),
+        "actions/choices/string-mapping.bin": offsets(np.array([len(x) for x in labels])).astype("<u8").tobytes(),
         "actions/choices/strings.bin": b"".join(labels),
     }
     for key, name in rewards.items():
@@ -141,9 +138,7 @@ def _read(arrays: _Arrays, index: dict[str, Any], start: Start | None) -> CMDP:
         raise InputError(f"it is UMB version {index['format-version']}; version 1 is supported")
     system = index["transition-system"]
     if system["time"] != "discrete" or system["#players"] > 1 or system.get("#observations"):
-        raise InputError(
-            "it is a continuous-time model, a game or partly observable; only MDPs are supported"
-        )
+        raise InputError("it is a continuous-time model, a game or partly observable; only MDPs are supported")
     states, choices, branches = (int(system[f"#{what}"]) for what in ("states", "choices", "branches"))
     if not 0 < states <= choices <= branches:
         raise InputError(
@@ -159,9 +154,7 @@ def _read(arrays: _Arrays, index: dict[str, Any], start: Start | None) -> CMDP:
     for key, reward in (index.get("annotations") or {}).get("rewards", {}).items():
         name = reward.get("alias") or key or "reward"
         if "probability-type" in reward or name in costs:
-            raise InputError(
-                f"the reward {name!r} is a distribution or is given twice, which is not supported"
-            )
+            raise InputError(f"the reward {name!r} is a distribution or is given twice, which is not supported")
         costs[name] = np.zeros(choices)
         for where in dict.fromkeys(reward["applies-to"]):
             count = {"states": states, "choices": choices, "branches": branches}[where]

@@ -58,9 +58,7 @@ def relative_value_iteration(
     """
     prices = np.atleast_1d(np.asarray(multipliers, dtype=float))
     if prices.shape != (len(problem.constraints),) or not (np.isfinite(prices) & (prices >= 0)).all():
-        raise InputError(
-            f"give one multiplier, 0 or more, for each of {len(problem.constraints)} constraints"
-        )
+        raise InputError(f"give one multiplier, 0 or more, for each of {len(problem.constraints)} constraints")
     model, discount, sign = problem.model, problem.discount, float(problem._signs[0])
     cost = problem._costs[0] + prices @ problem._costs[1:]
     values = np.zeros(model.num_states) if bias is None else sign * np.asarray(bias, dtype=float)
@@ -77,9 +75,7 @@ def relative_value_iteration(
         change = np.minimum.reduceat(by_pair, first)  # Th − h
         noise = rounding * np.abs(values)
         offset = 0.0 if discount is None else float(values @ model.start)
-        low, high = (
-            offset + problem._horizon * float(end) for end in ((change + noise).min(), (change - noise).max())
-        )
+        low, high = (offset + problem._horizon * float(end) for end in ((change + noise).min(), (change - noise).max()))
         converged = high - low <= tolerance * max(abs(low), problem._floors[0])
         if converged or sweeps >= max_sweeps:
             break
@@ -95,9 +91,7 @@ def relative_value_iteration(
 
     ends = sorted(sign * (offset + problem._horizon * float(end)) for end in (change.min(), change.max()))
     policy = Policy._choosing(model, _greedy(problem, by_pair, change))
-    return ValueIteration(
-        policy, sign * (low + high) / 2, (ends[0], ends[1]), sign * values, sweeps, converged
-    )
+    return ValueIteration(policy, sign * (low + high) / 2, (ends[0], ends[1]), sign * values, sweeps, converged)
 
 
 def _greedy(problem: Problem, by_pair: Floats, least: Floats) -> Ints:

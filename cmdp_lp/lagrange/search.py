@@ -93,7 +93,8 @@ def search_multiplier(
     """Solve a problem with one constraint by RVI alone.
 
     "exact" intersects the Lagrangian lines of two policies that bracket the bound until no policy is
-    better there. "steps" is the paper's η ← η + (α/m)(rate − bound), followed by RVI at η ± `xi`
+    better there. "steps" is the paper's η ← η + (α/m)(rate − bound), no step more than halving or
+    doubling η, followed by RVI at η ± `xi`
     (doubled until those two policies bracket the bound); it is approximate, as `gap` shows.
     """
     if len(problem.constraints) != 1:
@@ -138,13 +139,14 @@ def _exact(road: _Road, free: _Line) -> tuple[float, _Line, _Line]:
 
 
 def _steps(road: _Road, free: _Line, xi: float) -> tuple[float, _Line, _Line]:
-    alpha = 2 * road.unit(free) * max(abs(free.excess + road.bound), road.scale) / road.scale**2
-    multiplier, line = 0.0, free
+    # The paper leaves the start and α open. These suit a link, whose η* grows as 1/bound².
+    multiplier = road.unit(free) * (1 + free.excess / road.scale) ** 2
+    alpha = 2 * multiplier / road.scale
     for m in range(1, STEPS + 1):
-        multiplier = max(0.0, multiplier + alpha / m * line.excess)
-        line = road.best_at(multiplier)
-        if abs(line.excess) <= CLOSE_ENOUGH * road.scale:
+        excess = road.best_at(multiplier).excess
+        if abs(excess) <= CLOSE_ENOUGH * road.scale:
             break
+        multiplier = min(2 * multiplier, max(multiplier / 2, multiplier + alpha / m * excess))
     _, under = _bracket(road, free, multiplier, xi, 2.0)
     below = (road.best_at(multiplier - step) for step in xi * 2.0 ** np.arange(100) if step < multiplier)
     return multiplier, next((line for line in below if line.excess > 0), free), under

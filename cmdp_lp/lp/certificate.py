@@ -20,6 +20,8 @@ from ..core.problem import Problem
 from ..core.structure import EndComponents, end_components
 from .iteration import Point, PolicyIteration, lagrangian
 
+SHRINK = 10 * tolerances.TIE
+
 
 def dual_bound(point: Point, multipliers: Floats, *, refine: bool = False) -> float:
     """A value that no policy keeping the constraints can beat, in the standard form."""
@@ -31,7 +33,8 @@ def least_cost(point: Point, weights: Floats, *, refine: bool = False) -> float:
     """A lower bound on the weighted cost of every policy, with the point's bias as h.
 
     The plain bound charges the worst rounding of h, in any state, to every step. With `refine`, the
-    backed-up costs become a problem of their own, whose small bias corrects h beyond double precision.
+    backed-up costs become a problem of their own, whose small bias corrects h beyond double precision;
+    or else h is shrunk a little, which leaves the most margin where the costs are greatest.
     """
     problem = point.problem
     bias, gain = weights @ point.bias, weights @ point.gain
@@ -41,11 +44,12 @@ def least_cost(point: Point, weights: Floats, *, refine: bool = False) -> float:
         offset = float(bias @ problem.model.start)
     backed_up = weights @ problem._costs + change
     if refine:
+        shrunk = (1 - SHRINK) * offset + problem._horizon * float((backed_up - SHRINK * change).min())
         model = copy.copy(problem.model)
         model.costs = {"rest": backed_up}
         iteration = PolicyIteration(Problem(model, minimize="rest", discount=problem.discount))
         rest = iteration.optimize(np.ones(1), iteration.evaluate(point.choice))
-        return offset + least_cost(rest, np.ones(1))
+        return max(shrunk, offset + least_cost(rest, np.ones(1)))
 
     bound = offset + problem._horizon * float(backed_up.min())
     if len(gain) > 1 and bound < weights @ point.totals - tolerances.TIE * (np.abs(weights) @ point.sizes):

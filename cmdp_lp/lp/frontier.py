@@ -61,9 +61,7 @@ class Frontier:
 
     def __repr__(self) -> str:
         first, last = self.points[0].bound, self.points[-1].bound
-        return (
-            f"Frontier({len(self.points)} points, {self.problem.constraints[0].name} {first:g} to {last:g})"
-        )
+        return f"Frontier({len(self.points)} points, {self.problem.constraints[0].name} {first:g} to {last:g})"
 
     def objective_at(self, bound: float) -> float:
         """The optimum at a bound."""
@@ -75,9 +73,7 @@ class Frontier:
         self._check(bound)
         sign = self.problem.constraints[0]._sign
         relaxed = bound + sign * tolerances.TIE * abs(bound)
-        segment = (
-            int(np.searchsorted([p.bound for p in self.points], relaxed, "right" if sign > 0 else "left")) - 1
-        )
+        segment = int(np.searchsorted([p.bound for p in self.points], relaxed, "right" if sign > 0 else "left")) - 1
         return self.multipliers[segment] if 0 <= segment < len(self.multipliers) else 0.0
 
     def dual(self, multiplier: float, bound: float) -> float:
@@ -86,30 +82,22 @@ class Frontier:
         It is exact for the multipliers that some bound from `low` to `high` has.
         """
         goal, side = self.problem._signs
-        return float(
-            goal * min(goal * p.objective + multiplier * side * (p.bound - bound) for p in self.points)
-        )
+        return float(goal * min(goal * p.objective + multiplier * side * (p.bound - bound) for p in self.points))
 
     def _check(self, bound: float) -> None:
         first, last = self.points[0].bound, self.points[-1].bound
         if not min(self.low, first) <= bound <= max(self.high, last):
-            raise InputError(
-                f"the bound {bound:g} is outside the frontier's range, {self.low:g} to {self.high:g}"
-            )
+            raise InputError(f"the bound {bound:g} is outside the frontier's range, {self.low:g} to {self.high:g}")
         limit = self.problem.constraints[0]
         tightest = first if limit.sense == "<=" else last
-        if limit._sign * (tightest - bound) > tolerances.FEASIBILITY * max(
-            abs(bound), self.problem._floors[1]
-        ):
+        if limit._sign * (tightest - bound) > tolerances.FEASIBILITY * max(abs(bound), self.problem._floors[1]):
             raise _out_of_reach(self.problem, bound, tightest)
 
 
 def frontier(problem: Problem, *, low: float = -math.inf, high: float = math.inf) -> Frontier:
     """The optimum for every bound from `low` to `high` on the problem's one constraint."""
     if len(problem.constraints) != 1:
-        raise InputError(
-            f"a frontier needs exactly one constraint; the problem has {len(problem.constraints)}"
-        )
+        raise InputError(f"a frontier needs exactly one constraint; the problem has {len(problem.constraints)}")
     check_range(low, high)
     ends = sorted(problem.constraints[0]._sign * end for end in (low, high))
     return assemble(problem, trace(problem, ends[0], ends[1], None), low, high)
@@ -117,22 +105,15 @@ def frontier(problem: Problem, *, low: float = -math.inf, high: float = math.inf
 
 def check_range(low: float, high: float) -> None:
     if not low <= high or low == math.inf or high == -math.inf:
-        raise InputError(
-            f"the frontier's range must run from a lower bound to a higher, not {low:g} to {high:g}"
-        )
+        raise InputError(f"the frontier's range must run from a lower bound to a higher, not {low:g} to {high:g}")
 
 
 def assemble(problem: Problem, corners: Sequence[Corner], low: float, high: float) -> Frontier:
     goal, side = problem._signs.tolist()
     slopes = [meeting(left.totals, right.totals) for left, right in pairwise(corners)]
-    points = [
-        Breakpoint(side * float(c.totals[1]) + 0.0, goal * float(c.totals[0]) + 0.0, problem, c)
-        for c in corners
-    ]
+    points = [Breakpoint(side * float(c.totals[1]) + 0.0, goal * float(c.totals[0]) + 0.0, problem, c) for c in corners]
     step = int(side)
-    return Frontier(
-        problem, tuple(points[::step]), tuple(slopes[::step]), low, high, warnings=problem.model.warnings
-    )
+    return Frontier(problem, tuple(points[::step]), tuple(slopes[::step]), low, high, warnings=problem.model.warnings)
 
 
 def trace(problem: Problem, low: float, high: float, guess: Guess | None) -> list[Corner]:
@@ -147,9 +128,7 @@ def trace(problem: Problem, low: float, high: float, guess: Guess | None) -> lis
             for batch, point, multiplier in walk(iteration, point, multiplier, high):  # noqa: B007, B020
                 corners += [corner for corner in batch if _beyond(corner, corners[-1])]
         if len(corners) > MAX_CORNERS:
-            raise InputError(
-                f"the frontier has more corners than the limit of {MAX_CORNERS:,}; narrow its range"
-            )
+            raise InputError(f"the frontier has more corners than the limit of {MAX_CORNERS:,}; narrow its range")
         if multiplier == 0 or (corners[-1].totals[1] >= high and multiplier < math.inf):
             return _trim(corners, low, high)
         ahead = [corner for corner in ahead if _beyond(corner, corners[-1])]
@@ -159,9 +138,7 @@ def trace(problem: Problem, low: float, high: float, guess: Guess | None) -> lis
         point, multiplier = _next_edge(iteration, point, corners, ahead, low)
 
 
-def _leftmost(
-    iteration: PolicyIteration, low: float, high: float, guess: Guess | None
-) -> tuple[Point, float]:
+def _leftmost(iteration: PolicyIteration, low: float, high: float, guess: Guess | None) -> tuple[Point, float]:
     """A policy that uses no more than `low` if any does, and a multiplier at which it is optimal."""
     problem = iteration.problem
     point = iteration.evaluate(guess.choice if guess else iteration.greedy(problem._costs[1]))
@@ -190,9 +167,9 @@ def _next_edge(
         multiplier = meeting(left.totals, right.totals)
         weights = weights_at(point, multiplier)
         point = iteration.optimize(weights, point)
-        if weights @ (left.totals - point.totals) <= 10 * tolerances.TIE * min(
-            left.sizes[0], right.sizes[0]
-        ) + (0.1 * tolerances.TIE * (weights @ np.maximum(left.sizes, right.sizes))):
+        if weights @ (left.totals - point.totals) <= 10 * tolerances.TIE * min(left.sizes[0], right.sizes[0]) + (
+            0.1 * tolerances.TIE * (weights @ np.maximum(left.sizes, right.sizes))
+        ):
             _certify(point, weights, left.totals)
             corners.append(ahead.pop())
             return point, multiplier
@@ -234,6 +211,4 @@ def _trim(corners: list[Corner], low: float, high: float) -> list[Corner]:
 def _out_of_reach(problem: Problem, bound: float, nearest: float) -> InfeasibleError:
     limit = problem.constraints[0]
     text = f"{limit.name} {limit.sense} {bound:.12g}"
-    return InfeasibleError(
-        f"no policy keeps {text}; the nearest any comes is {nearest:.12g}", {text: nearest}
-    )
+    return InfeasibleError(f"no policy keeps {text}; the nearest any comes is {nearest:.12g}", {text: nearest})

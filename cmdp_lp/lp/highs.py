@@ -102,9 +102,7 @@ def run(program: Program, options: Options, basis: Basis | None = None) -> Resul
     return result
 
 
-def write(
-    program: Program, path: Path, *, columns: Sequence[str], rows: Sequence[str], maximize: bool
-) -> None:
+def write(program: Program, path: Path, *, columns: Sequence[str], rows: Sequence[str], maximize: bool) -> None:
     """Write MPS or LP format, by the ending of `path`. With `maximize`, as the maximum of −cost."""
     highs = _load(program, _USUAL)
     if highs is None:

@@ -5,6 +5,7 @@ mixes the policies found so far; its duals are multipliers, at which policy iter
 policy or shows that there is none.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NoReturn, Self
@@ -40,9 +41,7 @@ class Column:
     def of(cls, point: Point) -> Self:
         chain = point.chain
         several = chain.discount is None and not chain.unichain
-        return cls(
-            point.choice, point.totals, point.sizes, chain.occupation, chain.passage if several else None
-        )
+        return cls(point.choice, point.totals, point.sizes, chain.occupation, chain.passage if several else None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +127,7 @@ def _refuse(point: Point, weights: Floats, nearest: Floats) -> NoReturn:
         if weight > 0
     }
     names, values = " and ".join(conflict), " and ".join(f"{value:.12g}" for value in conflict.values())
-    if not proves(point, weights, np.nextafter(weights[1:] @ problem._bounds, np.inf)):
+    if not proves(point, weights, math.nextafter(weights[1:] @ problem._bounds, math.inf)):
         raise NotCertifiedError(f"no policy was found that keeps {names}, and no proof that none does")
     if len(conflict) == 1:
         raise InfeasibleError(f"no policy keeps {names}; the nearest any comes is {values}", conflict)

@@ -54,9 +54,7 @@ def candidates(optimum: Optimum) -> Iterator[Candidate]:
     yield Candidate(_blend(optimum))
     if len(optimum.mixture) > 1:
         weights = tuple(float(weight) for weight, _ in optimum.mixture)
-        yield Candidate(
-            Mixture(weights, tuple(Policy._choosing(model, c.choice) for _, c in optimum.mixture))
-        )
+        yield Candidate(Mixture(weights, tuple(Policy._choosing(model, c.choice) for _, c in optimum.mixture)))
 
 
 def policy_from(model: CMDP, otherwise: Ints, staying: Floats, passing: Floats | None = None) -> Policy:
@@ -110,9 +108,7 @@ def _vertex(optimum: Optimum, form: program.Form) -> Iterator[Candidate]:
     lp = program.build(problem, layout)
     dual_scale = max(np.abs(point.bias[0]).max(), point.sizes[0] / problem._horizon)
     primal_scale = 1e3 / problem._horizon
-    scaled = replace(
-        lp, cost=lp.cost / dual_scale, lower=lp.lower * primal_scale, upper=lp.upper * primal_scale
-    )
+    scaled = replace(lp, cost=lp.cost / dual_scale, lower=lp.lower * primal_scale, upper=lp.upper * primal_scale)
     basis = program.policy_basis(problem, layout, point.chain, optimum.edge[0] if optimum.edge else None)
     result = highs.run(scaled, {**highs.WARM, "simplex_iteration_limit": MAX_PIVOTS}, basis)
     if result.status != "optimal":

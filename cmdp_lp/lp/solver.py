@@ -70,9 +70,7 @@ def _warm_starts(guess: Guess | None) -> Iterator[tuple[Guess | None, None]]:
     yield None, None
 
 
-def _cold_starts(
-    iteration: PolicyIteration, failures: list[str]
-) -> Iterator[tuple[Guess | None, tuple[int, int]]]:
+def _cold_starts(iteration: PolicyIteration, failures: list[str]) -> Iterator[tuple[Guess | None, tuple[int, int]]]:
     """HiGHS's own answer under each setting, as a start for completion, with its pivots and states.
 
     A cold answer is good to HiGHS's tolerance only, and has no action in the states it gives no mass.

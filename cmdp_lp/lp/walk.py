@@ -62,7 +62,7 @@ def walk(
             return
         weights = weights_at(point, multiplier)
         drifted = (np.abs(totals - point.totals) > DRIFT * point.sizes)[:2].any()
-        if drifted or not proves(point, weights, weights @ (totals - DRIFT * point.sizes)):
+        if drifted or not proves(point, weights, float(weights @ (totals - DRIFT * point.sizes))):
             return
         yield corners, point, multiplier
 

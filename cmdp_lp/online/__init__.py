@@ -2,18 +2,8 @@
 
 from .baselines import Periodic, baseline
 from .estimator import Estimator
-from .learning import Learning, learn
+from .learning import learn
 from .sarsa import Sarsa
-from .simulator import SamplePath, Simulation, simulate
+from .simulator import simulate
 
-__all__ = [
-    "Estimator",
-    "Learning",
-    "Periodic",
-    "SamplePath",
-    "Sarsa",
-    "Simulation",
-    "baseline",
-    "learn",
-    "simulate",
-]
+__all__ = ["Estimator", "Periodic", "Sarsa", "baseline", "learn", "simulate"]

@@ -23,13 +23,9 @@ class Learner(ABC):
 
     def __init__(self, cmax: float, rmax: int, at_rmax: AtRmax, seed: int | np.random.Generator) -> None:
         if not (is_number(cmax) and MIN_BUDGET <= cmax <= 1):
-            raise InputError(
-                f"a learner's cmax must lie between the limit of {MIN_BUDGET:g} and 1, not {cmax!r}"
-            )
+            raise InputError(f"a learner's cmax must lie between the limit of {MIN_BUDGET:g} and 1, not {cmax!r}")
         if rmax not in range(MAX_ATTEMPTS + 1) or at_rmax not in ("drop", "clamp"):
-            raise InputError(
-                f"a learner needs a whole rmax from 0 to {MAX_ATTEMPTS}, and at_rmax 'drop' or 'clamp'"
-            )
+            raise InputError(f"a learner needs a whole rmax from 0 to {MAX_ATTEMPTS}, and at_rmax 'drop' or 'clamp'")
         self.cmax, self.rmax, self.at_rmax = float(cmax), int(rmax), at_rmax
         self._belief = np.array([1, 0, 0, IDLE, rmax, at_rmax == "clamp"], dtype=np.int64)
         self._rng = np.random.default_rng(seed)

@@ -70,9 +70,7 @@ def learn(
     return Learning(*mean_and_error(ages[:, -1]), *mean_and_error(rates[:, -1]), checkpoints, ages, rates)
 
 
-def _learn_runs(
-    link: Link, learner: str, options: dict[str, Any], checkpoints: Ints, seed: int, runs: range
-) -> Floats:
+def _learn_runs(link: Link, learner: str, options: dict[str, Any], checkpoints: Ints, seed: int, runs: range) -> Floats:
     medium, trace = Medium.of(link), blank_trace(int(checkpoints[-1]))
     curves = np.empty((2, len(runs), len(checkpoints)))
     for k, run in enumerate(runs):
@@ -80,8 +78,6 @@ def _learn_runs(
         LEARNERS[learner](**options, seed=generator(seed, run, 1))._play(
             medium, first_state(link, nature), trace, nature
         )
-        sums = np.add.reduceat(
-            [trace[0], trace[1] > 0], np.append(0, checkpoints[:-1]), axis=1, dtype=np.int64
-        )
+        sums = np.add.reduceat([trace[0], trace[1] > 0], np.append(0, checkpoints[:-1]), axis=1, dtype=np.int64)
         curves[:, k] = sums.cumsum(axis=1) / checkpoints
     return curves

@@ -24,9 +24,9 @@ def compiled(function: _Function) -> _Function:
     """
     options = {"nogil": True, "error_model": "numpy", "forceinline": True, "_nrt": False}
     try:
-        return numba.njit(cache=True, **options)(function)  # type: ignore[no-any-return]
+        return numba.njit(cache=True, **options)(function)
     except RuntimeError:
-        return numba.njit(**options)(function)  # type: ignore[no-any-return]
+        return numba.njit(**options)(function)
 
 
 class Medium(NamedTuple):

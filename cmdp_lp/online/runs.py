@@ -30,9 +30,7 @@ def check_runs(slots: int, runs: int, seed: int) -> None:
         ("seed", seed, 0, 2**63),
     ):
         if not (isinstance(value, Integral) and least <= value <= most):
-            raise InputError(
-                f"{name} must be a whole number from {least} to the limit of {most:,}, not {value!r}"
-            )
+            raise InputError(f"{name} must be a whole number from {least} to the limit of {most:,}, not {value!r}")
     if slots * runs > MAX_TOTAL:
         raise InputError(f"slots × runs is {slots * runs:.1e}, past the limit of {MAX_TOTAL:.0e}")
 

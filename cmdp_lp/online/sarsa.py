@@ -20,7 +20,7 @@ class Sarsa(Learner):
     """Learns action values Q with step 1/√n, and the gain L as the running mean of the Lagrangian cost.
 
     The paper leaves the multiplier's update open: here η starts at 0, and η ← max(0, η + k(sent − cmax)/√n).
-    As η* grows like 1/cmax², k is (0.4/cmax)², or 1 from the paper's budget of 0.4 up.
+    As η* grows like 1/cmax², k is (0.45/cmax)², and at least 1.
     Ages above `age_cap` (by default 20/cmax) share one row of Q, and are charged their true age.
     """
 
@@ -42,7 +42,7 @@ class Sarsa(Learner):
             raise InputError(f"the age cap must be a whole number from 2 up, not {age_cap!r}")
         check_size(ages * (self.rmax + 1), 0, "lower the age cap or rmax")
         self._values = np.zeros((ages, self.rmax + 1, 3))
-        self._scalars = np.array([0.0, 0.0, self.cmax, temperature, max(1.0, (0.4 / cmax) ** 2)])
+        self._scalars = np.array([0.0, 0.0, self.cmax, temperature, max(1.0, (0.45 / cmax) ** 2)])
         self._belief[ACTION] = _choose(self._belief, self._values, self._scalars, self._rng)
 
     @property
@@ -64,11 +64,7 @@ def _choose(belief: Ints, values: Floats, scalars: Floats, rng: np.random.Genera
     row, attempts = min(belief[AGE], len(values)) - 1, belief[ATTEMPTS]
     idle, new = values[row, attempts, IDLE], values[row, attempts, NEW]
     if attempts == 0:
-        return (
-            IDLE
-            if rng.random() * (1 + math.exp(min((idle - new) / scalars[TEMPERATURE], 700.0))) < 1
-            else NEW
-        )
+        return IDLE if rng.random() * (1 + math.exp(min((idle - new) / scalars[TEMPERATURE], 700.0))) < 1 else NEW
     again = values[row, attempts, RETRANSMIT]
     least = min(idle, new, again)
     idle = math.exp((least - idle) / scalars[TEMPERATURE])

@@ -61,6 +61,7 @@ def simulate(
     as many slots uncounted. The default suits the policy's cycle; 0 counts from the first slot.
     """
     check_runs(slots, runs, seed)
+    weights: tuple[float, ...]
     if isinstance(policy, Periodic):
         period, weights, tables = int(policy.period), (1.0,), np.zeros((1, 1, 1, 1, 3))
         usual = period * max(1, min(500, 5 * slots // period))
@@ -70,9 +71,7 @@ def simulate(
         tables /= tables[..., -1:]
         usual = min(500 + 10 * table.age_cap, max(5 * slots, 2 * table.age_cap))
     if warmup is not None and not (isinstance(warmup, Integral) and 0 <= warmup <= MAX_SLOTS):
-        raise InputError(
-            f"warmup must be a whole number from 0 to the limit of {MAX_SLOTS:,}, not {warmup!r}"
-        )
+        raise InputError(f"warmup must be a whole number from 0 to the limit of {MAX_SLOTS:,}, not {warmup!r}")
 
     # Workers get arrays only: a user's penalty function need not be picklable.
     plain = Link(link._channel, at_rmax=link.at_rmax)  # type: ignore[arg-type]
@@ -114,15 +113,11 @@ def _play_runs(
     seed: int,
     runs: range,
 ) -> tuple[list[_Run], SamplePath]:
-    medium, trace, results, paths = Medium.of(link), blank_trace(slots), [], []
+    medium, trace, results, paths = Medium.of(link), blank_trace(slots), list[_Run](), list[SamplePath]()
     for run in runs:
         rng = generator(seed, run)
-        table = tables[
-            rng.choice(len(weights), p=np.array(weights) / sum(weights)) if len(weights) > 1 else 0
-        ]
-        skipped = warmup + int(
-            rng.random() * warmup
-        )  # of random length, so that a fixed cycle has no fixed phase
+        table = tables[rng.choice(len(weights), p=np.array(weights) / sum(weights)) if len(weights) > 1 else 0]
+        skipped = warmup + int(rng.random() * warmup)  # of random length, so that a fixed cycle has no fixed phase
         totals = _play(medium, first_state(link, rng), table, period, skipped, trace, rng)
         times = np.bincount(trace[0])
         results.append((times.nonzero()[0], times[times > 0], *totals))

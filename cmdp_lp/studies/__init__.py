@@ -1,6 +1,6 @@
 """Work made of many solves: cross-validation, sweeps, and the paper's experiments."""
 
-from .sweeps import Sweep, sweep
-from .validation import Validation, validate
+from .sweeps import sweep
+from .validation import validate
 
-__all__ = ["Sweep", "Validation", "sweep", "validate"]
+__all__ = ["sweep", "validate"]

@@ -14,7 +14,8 @@ import numpy as np
 
 from ..aoi import Link, arq
 from ..lagrange import relative_value_iteration
-from ..online import Learning, baseline, learn, simulate
+from ..online import baseline, learn, simulate
+from ..online.learning import Learning
 from .workers import as_finished
 
 Row = dict[str, Any]
@@ -54,9 +55,7 @@ class Series:
 
     def row(self, kind: str, **values: float) -> Row:
         settings = {key: getattr(self, key) for key in ("panel", "label", "policy", "p0", "lam", "rmax")}
-        blank = dict.fromkeys(
-            ["cmax", "slots", "age", "age_error", "age_spread", "rate", "rate_error", "rate_spread"]
-        )
+        blank = dict.fromkeys(["cmax", "slots", "age", "age_error", "age_spread", "rate", "rate_error", "rate_spread"])
         return settings | {"kind": kind} | blank | values
 
 
@@ -71,11 +70,7 @@ SERIES = (
         for p0 in (0.5, 0.8)
         for rmax in (0, 1, 3, 9)
     ),
-    *(
-        Series(7, f"p0 = {p0}", f"λ = {lam}", "optimal", p0, lam)
-        for p0 in (0.3, 0.5, 0.7)
-        for lam in (0.8, 0.5, 0.2)
-    ),
+    *(Series(7, f"p0 = {p0}", f"λ = {lam}", "optimal", p0, lam) for p0 in (0.3, 0.5, 0.7) for lam in (0.8, 0.5, 0.2)),
     *(Series(8, "p0 = 0.5, λ = 0.5, rmax = 3", name, name, 0.5) for name in LEARNERS),
     *(
         Series(9, f"p0 = {p0}, λ = 0.5, rmax = {rmax}", name, name, p0, 0.5, rmax)
@@ -90,9 +85,7 @@ def experiments(
     size: Size, seed: int, executor: Executor | None, progress: Callable[[int, int], None]
 ) -> dict[int, list[Row]]:
     """The rows of each figure, by its number."""
-    points = [
-        (series, cmax) for series in SERIES for cmax in ((0.4,) if series.figure == 8 else size.budgets)
-    ]
+    points = [(series, cmax) for series in SERIES for cmax in ((0.4,) if series.figure == 8 else size.budgets)]
     tasks = [(series, cmax, size, seed * len(points) + k) for k, (series, cmax) in enumerate(points)]
     measured: dict[_Task, list[Row]] = {}
     for task, rows in as_finished(_measure, tasks[::-1], executor):  # the long ones first
@@ -125,9 +118,7 @@ def _exact(series: Series, size: Size) -> list[Row]:
         best = series.link.solve(0.4)
         return [series.row("exact", cmax=0.4, slots=size.slots, age=best.objective, rate=0.4) | _OPTIMUM]
     if series.policy == "periodic":
-        corners = [
-            (1 / k, arq.periodic_age(series.p0, 1 / k)) for k in range(arq.period(LOWEST_BUDGET), 0, -1)
-        ]
+        corners = [(1 / k, arq.periodic_age(series.p0, 1 / k)) for k in range(arq.period(LOWEST_BUDGET), 0, -1)]
     else:
         corners = [(point.bound, point.objective) for point in series.link.frontier(LOWEST_BUDGET).points]
     renamed = _OPTIMUM if series.figure == 9 else {}

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -60,9 +60,7 @@ def sweep(
     """
     axes = {name: list(values) for name, values in grid.items()}
     if not 0 < (count := math.prod(map(len, axes.values()))) <= MAX_POINTS:
-        raise InputError(
-            f"the grid has {count:,} points; it needs at least one, and the limit is {MAX_POINTS:,}"
-        )
+        raise InputError(f"the grid has {count:,} points; it needs at least one, and the limit is {MAX_POINTS:,}")
     tables: dict[tuple[Any, ...], Any] = {}
     points = dict(
         _prepare(scenario.updated(**dict(zip(axes, values, strict=True))), tables)
@@ -115,7 +113,7 @@ def _prepare(point: Scenario, tables: dict[tuple[Any, ...], Any]) -> tuple[tuple
         settings["errors"] = None
         if not isinstance(table, InputError):
             settings["errors"] = table.errors
-            ready = Scenario(**{**settings, "snr": None}, _notes=table.warnings)
+            ready = replace(point, errors=table.errors, snr=None, errors_are=None, _notes=table.warnings)
     elif point.errors is None and point.channel is None:
         settings |= point._formula
     settings["errors"] = " ".join(map(repr, settings["errors"] or ()))

@@ -46,9 +46,7 @@ def validate(
 ) -> Validation:
     """Compare the warm LP with the cold LP, CVXPY, RVI and the ARQ closed form, from sample number `first` on."""
     if not (1 <= samples <= MAX_SAMPLES and seed >= 0 and first >= 0):
-        raise InputError(
-            f"samples must be from 1 to the limit of {MAX_SAMPLES:,}, and seed and first 0 or more"
-        )
+        raise InputError(f"samples must be from 1 to the limit of {MAX_SAMPLES:,}, and seed and first 0 or more")
     worst, compared, found = dict.fromkeys(METHODS, 0.0), dict.fromkeys(METHODS, 0), []
     for number in range(first, first + samples):
         scenario = random_scenario(seed, number)
@@ -96,9 +94,7 @@ def _checks(scenario: Scenario) -> Iterable[tuple[str, Check, float]]:
 
 def _compare(name: str, found: float, expected: float, tolerance: float) -> Check:
     figures = {"objective": found, "difference": found - expected}
-    return Check(
-        name, "agree" if abs(found - expected) <= tolerance * expected else "disagree", "its age", figures
-    )
+    return Check(name, "agree" if abs(found - expected) <= tolerance * expected else "disagree", "its age", figures)
 
 
 def _cold(solution: LinkSolution) -> Check:
@@ -116,9 +112,7 @@ def _convex(solution: LinkSolution) -> Check:
     for accuracy in (1e-10, 1e-9, 1e-8):
         try:
             with warnings.catch_warnings(action="ignore"):  # the status says the same
-                problem.solve(
-                    solver="CLARABEL", tol_feas=accuracy, tol_gap_abs=accuracy, tol_gap_rel=accuracy
-                )
+                problem.solve(solver="CLARABEL", tol_feas=accuracy, tol_gap_abs=accuracy, tol_gap_rel=accuracy)
         except cvxpy.SolverError:
             continue
         if problem.status in ("optimal", "optimal_inaccurate"):

@@ -82,9 +82,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError(
-            "--scheduler needs Dask; install the cluster extra: pip install '.[cluster]'"
-        ) from None
+        raise InputError("--scheduler needs Dask; install the cluster extra: pip install '.[cluster]'") from None
     try:
         return Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -49,9 +49,7 @@ def grid_of(policy: Policy, occupation: Floats, rare: float = RARE) -> Grid:
     ages, counts = (int((shown.sum(axis=axes)[::-1].cumsum() > rare).sum()) for axes in ((1, 2), (0, 2)))
     ages, counts = min(states.cap, ages + 1), min(states.rmax + 1, counts + 1)
     rows = [(c, r) for c in range(states.channels) for r in range(counts)]
-    codes, mass = (
-        array[:ages, :counts].transpose(2, 1, 0).reshape(len(rows), ages) for array in (codes, mass)
-    )
+    codes, mass = (array[:ages, :counts].transpose(2, 1, 0).reshape(len(rows), ages) for array in (codes, mass))
     return Grid(rows, codes, mass, states.channels > 1, ages == states.cap)
 
 
@@ -59,20 +57,15 @@ def grid_text(grid: Grid) -> str:
     """Ages with the same actions share a column, and each row ends with its rule in words."""
     rows = sorted(sorted(range(len(grid.rows)), key=lambda row: grid.rows[row][::-1])[:MAX_ROWS])
     codes = grid.codes[rows]
-    filled = np.where(
-        codes == NO_STATE, codes[np.arange(len(rows)), (codes != NO_STATE).argmax(axis=1), None], codes
-    )
+    filled = np.where(codes == NO_STATE, codes[np.arange(len(rows)), (codes != NO_STATE).argmax(axis=1), None], codes)
     changes = [0, *(np.flatnonzero((filled[:, 1:] != filled[:, :-1]).any(axis=0)) + 1).tolist()]
     ends = [*changes[1:], codes.shape[1]]
-    spans = [
-        str(end) if end == start + 1 else f"{start + 1}-{end}"
-        for start, end in zip(changes, ends, strict=True)
-    ]
+    spans = [str(end) if end == start + 1 else f"{start + 1}-{end}" for start, end in zip(changes, ends, strict=True)]
     if grid.complete:
         spans[-1] = f"{changes[-1] + 1}+"
     if len(spans) > MAX_COLUMNS:  # too wide for a screen: the words say the same
         spans, ends = [], []
-    words = len(spans) <= 6 and not grid.fading
+    words = sum(len(span) + 2 for span in spans) <= 34 and not grid.fading  # room for them beside the grid
     table = [["age", *spans, ""]] * bool(spans)
     for row, code in zip(rows, codes, strict=True):
         table.append(
@@ -86,11 +79,7 @@ def grid_text(grid: Grid) -> str:
     if spans and not words:
         parts.append(
             columns(
-                [
-                    [grid.label(r), _in_words(grid.codes[r])]
-                    for r in rows
-                    if not (grid.fading and grid.rows[r][1])
-                ],
+                [[grid.label(r), _in_words(grid.codes[r])] for r in rows if not (grid.fading and grid.rows[r][1])],
                 indent=2,
                 gap=2,
             )
@@ -109,8 +98,7 @@ def _in_words(codes: Ints) -> str:
     if len(runs) <= 1:
         return f"always {runs[0][0]}" if runs else ""
     middle = [
-        f"{word} at {first}" if first == last else f"{word} at {first}-{last}"
-        for word, first, last in runs[1:-1]
+        f"{word} at {first}" if first == last else f"{word} at {first}-{last}" for word, first, last in runs[1:-1]
     ]
     middle = middle if len(middle) <= 4 else [*middle[:3], "..."]
     return ", ".join([f"{runs[0][0]} below age {runs[1][1]}", *middle, f"{runs[-1][0]} from {runs[-1][1]}"])

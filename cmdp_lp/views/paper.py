@@ -28,9 +28,7 @@ def write_figure(number: int, rows: Rows, folder: Path) -> None:
     write_table(stem.with_suffix(".csv"), list(rows[0]), (list(row.values()) for row in rows))
     draw, height, title = _FIGURES[number]
     with (
-        matplotlib.rc_context(
-            {"font.size": 8.5, "axes.titlesize": 9, "legend.frameon": False, "pdf.fonttype": 42}
-        ),
+        matplotlib.rc_context({"font.size": 8.5, "axes.titlesize": 9, "legend.frameon": False, "pdf.fonttype": 42}),
         drawing(stem.with_suffix(".pdf"), stem.with_suffix(".png"), size=(WIDTH, height)) as figure,
     ):
         draw(figure, rows)
@@ -81,7 +79,10 @@ def _curves(figure: "Figure", rows: Rows) -> None:
         ax.set_xlim(0.07, 1.03)
         ax.label_outer()
         ax.legend()
-    ax.set_ylim(bottom=0)
+    ax.set_yscale("log")
+    ticks = [age for age in (1.5, 2, 3, 5, 7, 10, 15, 25) if ax.get_ylim()[0] <= age <= ax.get_ylim()[1]]
+    ax.set_yticks(ticks, [f"{age:g}" for age in ticks])
+    ax.minorticks_off()
 
 
 def _learning(figure: "Figure", rows: Rows) -> None:

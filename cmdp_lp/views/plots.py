@@ -18,7 +18,7 @@ from .style import ACTION_STYLES, BLUE, COLOURS, GREEN, GREY, INK, ORANGE, axes,
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ..online import SamplePath, Simulation
+    from ..online.simulator import SamplePath, Simulation
 
 MAX_STATES = 40
 """Of a general model's states, the most visited so many are drawn."""
@@ -146,27 +146,17 @@ def plot_chain(policy: Policy, ax: "Axes | None" = None) -> "Axes":
     import networkx
 
     if policy.model.num_states > MAX_NODES:
-        raise InputError(
-            f"the chain has more states than the limit of {MAX_NODES} for a drawing; use to_graph"
-        )
+        raise InputError(f"the chain has more states than the limit of {MAX_NODES} for a drawing; use to_graph")
     ax, graph = axes(ax), to_graph(policy)
     several, classes = len(graph.graph["recurrent_classes"]) > 1, dict(graph.nodes(data="recurrent_class"))
-    layout = (
-        networkx.circular_layout(graph)
-        if len(graph) <= 8
-        else networkx.kamada_kawai_layout(graph, weight=None)
-    )
+    layout = networkx.circular_layout(graph) if len(graph) <= 8 else networkx.kamada_kawai_layout(graph, weight=None)
     size, bend = (1800 if len(graph) <= 12 else 500), "arc3,rad=0.15"
     fills = ["white" if k is None else COLOURS[k % 4] + "55" for k in classes.values()]
     networkx.draw_networkx_nodes(graph, layout, ax=ax, node_color=fills, edgecolors=INK, node_size=size)
-    names = {
-        s: literal(s) + (f"\nclass {k}" if several and k is not None else "") for s, k in classes.items()
-    }
+    names = {s: literal(s) + (f"\nclass {k}" if several and k is not None else "") for s, k in classes.items()}
     networkx.draw_networkx_labels(graph, layout, names, ax=ax, font_size=9 if len(graph) <= 12 else 6)
     moves = [(a, b) for a, b in graph.edges if a != b]
-    networkx.draw_networkx_edges(
-        graph, layout, moves, ax=ax, node_size=size, connectionstyle=bend, edge_color=GREY
-    )
+    networkx.draw_networkx_edges(graph, layout, moves, ax=ax, node_size=size, connectionstyle=bend, edge_color=GREY)
     if len(graph) <= 12:  # the chance of staying put is what the arrows leave over
         chances = {edge: f"{graph.edges[edge]['probability']:.3g}" for edge in moves}
         networkx.draw_networkx_edge_labels(
@@ -213,11 +203,7 @@ def plot_age_distribution(simulation: "Simulation", ax: "Axes | None" = None) ->
 
 
 def _with_occupation(source: Solution | Policy | Mixture) -> tuple[Policy | Mixture, Floats]:
-    return (
-        (source.policy, source.occupation)
-        if isinstance(source, Solution)
-        else (source, evaluate(source).occupation)
-    )
+    return (source.policy, source.occupation) if isinstance(source, Solution) else (source, evaluate(source).occupation)
 
 
 def _most_visited(policy: Policy | Mixture, occupation: Floats) -> list[int]:
@@ -235,37 +221,36 @@ def _name_states(ax: "Axes", names: list[object], count: int) -> None:
 def _link_map(ax: "Axes", policy: Policy, occupation: Floats) -> None:
     grid = grid_of(policy, occupation, rare=1e-4)
     rows, ages = grid.codes.shape
-    first = max(0, min(int((grid.codes > 0).any(axis=0).argmax()) - 5, ages - MAX_MARKED_AGES))
+    sends = ((grid.codes > 0) & (grid.occupation > 0)).any(axis=0)
+    first = max(0, min(int(sends.argmax()) - 8, ages - 24))
     size = float(np.clip(min(330 / (ages - first), 170 / rows), 1.5, 11) ** 2)
     for code, (name, (colour, marker)) in enumerate(ACTION_STYLES.items()):
-        if ages - first > 5 * MAX_MARKED_AGES:  # markers would merge: draw each run of ages as a bar
-            for row in range(rows):
-                ends = np.flatnonzero(np.diff(np.concatenate([[0], grid.codes[row] == code, [0]]))).reshape(
-                    -1, 2
-                )
+        if ages - first > MAX_MARKED_AGES:  # markers would merge: draw each run of ages as a bar
+            for line in range(rows):
+                ends = np.flatnonzero(np.diff(np.concatenate([[0], grid.codes[line] == code, [0]]))).reshape(-1, 2)
                 bars = [(start + 0.5, end - start) for start, end in ends.tolist()]
                 ax.broken_barh(
                     bars,
-                    (row - 0.3, 0.6),
+                    (line - 0.3, 0.6),
                     facecolor=colour,
                     edgecolor="white",
                     hatch=("", "//", "xx")[code],
-                    label=None if row else name,
+                    label=None if line else name,
                 )
             continue
         row, age = np.nonzero(grid.codes[:, first:] == code)
         fills = np.where(grid.occupation[row, age + first] > 0, colour, "white").tolist()
-        ax.scatter(age + first + 1, row, size, fills or colour, marker=marker, edgecolors=colour)  # type: ignore[arg-type]
-        ax.scatter([], [], 50, colour, marker=marker, label=name)  # type: ignore[arg-type]
+        ax.scatter(age + first + 1, row, size, fills or colour, marker=marker, edgecolors=colour)
+        ax.scatter([], [], 50, colour, marker=marker, label=name)
     row, age = np.nonzero(grid.codes == RANDOM)
     if row.size:
-        ax.scatter(age + 1, row, 170, INK, marker="*", label="randomize", zorder=3)  # type: ignore[arg-type]
-    if ages - first <= 5 * MAX_MARKED_AGES:
+        ax.scatter(age + 1, row, 170, INK, marker="*", label="randomize", zorder=3)
+    if ages - first <= MAX_MARKED_AGES:
         ax.scatter([], [], 50, "white", edgecolors=GREY, label="hollow: never reached")
     ticks = range(0, rows, -(-rows // 20))
     ax.set_yticks(ticks, ["{}, {}".format(*grid.rows[k]) if grid.fading else str(k) for k in ticks])
     ax.set(
-        xlabel="age" + f" (idle up to {first})" * bool(first),
+        xlabel="age" + f" (no transmission up to {first})" * bool(first),
         ylabel="channel, attempts" if grid.fading else "attempts",
     )
     ax.set(xlim=(first + 0.3, ages + 0.7), ylim=(-0.6, rows - 0.4))
@@ -276,5 +261,5 @@ def _link_map(ax: "Axes", policy: Policy, occupation: Floats) -> None:
         loc="upper center",
         bbox_to_anchor=(0.5, -0.16),
         columnspacing=1,
-        handletextpad=0.1,
+        handletextpad=0.3,
     )

@@ -26,9 +26,7 @@ def format_dual(problem: Problem) -> str:
     """The dual LP, whose rows are the Bellman inequalities. Each is tagged with its primal variable."""
     lp, minimizing = _Named(problem), problem.sense == "minimize"
     # Each η is to be 0 or more, so a constraint's column takes the sign that makes it so.
-    turn = np.array(
-        [1.0 if sense == "=" else -1.0 if (sense == "<=") == minimizing else 1.0 for sense in lp.senses]
-    )
+    turn = np.array([1.0 if sense == "=" else -1.0 if (sense == "<=") == minimizing else 1.0 for sense in lp.senses])
     rows = [["maximize" if minimizing else "minimize", _sum(turn * lp.right, lp.duals)]]
     for k, (column, cost, variable) in enumerate(zip(lp.matrix.T, lp.cost, lp.variables, strict=True)):
         inequality = f"{_sum(turn * column, lp.duals)} {'<=' if minimizing else '>='} {cost:.6g}"
@@ -56,13 +54,9 @@ class _Named:
 
         pairs = ["({},{})".format(*model.pair(pair)) for pair in layout.pairs.tolist()]
         states = [f"({model.states[state]})" for state in layout.states.tolist()]
-        self.variables = [
-            block + pair for block in ("xy" if layout.form == "double" else "x") for pair in pairs
-        ]
+        self.variables = [block + pair for block in ("xy" if layout.form == "double" else "x") for pair in pairs]
         self.duals = [("v" if layout.form == "discounted" else "h") + state for state in states]
-        self.duals += {"single": ["L"], "double": ["L" + state for state in states], "discounted": []}[
-            layout.form
-        ]
+        self.duals += {"single": ["L"], "double": ["L" + state for state in states], "discounted": []}[layout.form]
         self.duals += ["η"] if count == 1 else [f"η{k + 1}" for k in range(count)]
 
 

@@ -37,8 +37,7 @@ def solution_record(solution: Solution) -> dict[str, Any]:
     if isinstance(solution, LinkSolution):
         sizes |= {"age_cap": solution.age_cap, "capped_objective": solution.capped_objective}
     constraints = [
-        {key: value for key, value in asdict(limit).items() if value is not None}
-        for limit in solution.constraints
+        {key: value for key, value in asdict(limit).items() if value is not None} for limit in solution.constraints
     ]
     return {
         "status": "optimal",
@@ -51,9 +50,7 @@ def solution_record(solution: Solution) -> dict[str, Any]:
         if isinstance(policy, Mixture)
         else {"kind": "stationary"},
         "randomized": [{"state": state, "actions": actions} for state, actions in policy.randomized.items()],
-        "checks": [
-            {"name": c.name, "outcome": c.outcome, "detail": c.detail, **c.figures} for c in solution.checks
-        ],
+        "checks": [{"name": c.name, "outcome": c.outcome, "detail": c.detail, **c.figures} for c in solution.checks],
         "solver": asdict(solution.solver),
         "model": sizes,
         "warnings": solution.warnings,
@@ -64,14 +61,10 @@ def frontier_record(frontier: Frontier, *, policies: bool) -> dict[str, Any]:
     """With `policies`, each point lists the states whose action differs from the point before."""
     points, before = [], np.array(-1)
     for point, multiplier in zip(frontier.points, [*frontier.multipliers, None], strict=True):
-        points.append(
-            entry := dict[str, Any](bound=point.bound, objective=point.objective, multiplier=multiplier)
-        )
+        points.append(entry := dict[str, Any](bound=point.bound, objective=point.objective, multiplier=multiplier))
         if policies:
             choice = point.policy.probabilities.nonzero()[0]
-            entry["policy_changes"] = [
-                frontier.problem.model.pair(pair) for pair in choice[choice != before].tolist()
-            ]
+            entry["policy_changes"] = [frontier.problem.model.pair(pair) for pair in choice[choice != before].tolist()]
             before = choice
     problem = frontier.problem
     return {

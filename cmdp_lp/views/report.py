@@ -63,9 +63,7 @@ def _data(frontier: Frontier, bound: float | None) -> dict[str, Any]:
         )
 
     first, last = frontier.points[0].bound, frontier.points[-1].bound
-    spare = 0.15 * (
-        last - first or abs(last) or 1
-    )  # a stretch where the bound is slack, if no range was given
+    spare = 0.15 * (last - first or abs(last) or 1)  # a stretch where the bound is slack, if no range was given
     low = frontier.low if frontier.low > -np.inf else first - spare
     high = frontier.high if frontier.high < np.inf else last + spare
     low, high = (max(low, first), high) if limit.sense == "<=" else (low, min(high, last))
@@ -96,8 +94,7 @@ def _data(frontier: Frontier, bound: float | None) -> dict[str, Any]:
             }
             for price in prices
             for noise in [
-                1e-10
-                * (np.abs(problem._costs[0]).mean() + price.multiplier * np.abs(problem._costs[1]).mean())
+                1e-10 * (np.abs(problem._costs[0]).mean() + price.multiplier * np.abs(problem._costs[1]).mean())
             ]
         ],
     }

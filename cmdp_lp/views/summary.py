@@ -51,9 +51,7 @@ def _meaning(solution: Solution, limit: ConstraintResult) -> str:
     if limit.multiplier == 0:
         return f"no price: relaxing the bound on {limit.name} gains nothing"
     moves = "falls" if solution.problem.sense == "minimize" else "rises"
-    unit = (
-        "more budget" if isinstance(solution, LinkSolution) and limit is solution.constraints[0] else "slack"
-    )
+    unit = "more budget" if isinstance(solution, LinkSolution) and limit is solution.constraints[0] else "slack"
     return f"the price: {solution.problem.objective} {moves} at this rate per unit of {unit}"
 
 
@@ -66,9 +64,7 @@ def _policy(solution: Solution) -> list[str]:
         )
     for weight, stationary in draws(policy):
         single = stationary is policy
-        occupation = (
-            solution if single else evaluate(stationary, discount=solution.problem.discount)
-        ).occupation
+        occupation = (solution if single else evaluate(stationary, discount=solution.problem.discount)).occupation
         title = "Policy (stationary)" if single else f"With probability {weight:.10g}"
         if is_link:
             lines = [
@@ -106,11 +102,7 @@ def _randomized(policy: Policy, is_link: bool) -> str:
     states = list(policy.randomized.items())
     lines = []
     for state, actions in states[:4]:
-        where = (
-            ", ".join(map("{} {}".format, ("age", "attempts", "channel"), state))
-            if is_link
-            else f"state {state}"
-        )
+        where = ", ".join(map("{} {}".format, ("age", "attempts", "channel"), state)) if is_link else f"state {state}"
         lines.append([f"Randomizes at {where}: {chances(actions)}."])
     lines += [[f"And in {plural(len(states) - 4, 'more state')}."]] * (len(states) > 4)
     return columns(lines or [["It never randomizes."]], indent=2)
@@ -123,7 +115,8 @@ def _method(solution: Solution) -> str:
     if run.start == "cold":
         how = f"cold start: {plural(run.pivots, 'pivot')} on {plural(run.states, 'state')}{cap}"
     elif run.states:
-        how = f"warm start from policy iteration: {plural(run.pivots, 'pivot')} on {run.states:,} of {plural(size, 'state')}{cap}"
+        part = f"{run.states:,} of {plural(size, 'state')}"
+        how = f"warm start from policy iteration: {plural(run.pivots, 'pivot')} on {part}{cap}"
     else:
         how = f"vertex not used: the policy comes from the warm start's own search; {plural(size, 'state')}{cap}"
     return columns([("Certified", f"{low:.15g} <= optimum <= {high:.15g}{scope}"), ("HiGHS", how)])
@@ -153,13 +146,9 @@ def _checks(solution: Solution) -> str:
     for check in solution.checks:
         name = {"rvi": "  RVI", "arq": "  ARQ formula"}.get(check.name, f"  {check.name}")
         if "lp_objective" in check.figures:
-            rows.append(
-                ["  ARQ by LP", *figures(check.figures["lp_objective"], check.figures["lp_multiplier"]), ""]
-            )
+            rows.append(["  ARQ by LP", *figures(check.figures["lp_objective"], check.figures["lp_multiplier"]), ""])
         rows.append(
-            [name, *verdict(check)]
-            if "difference" in check.figures
-            else [name, f"{check.outcome}: {check.detail}"]
+            [name, *verdict(check)] if "difference" in check.figures else [name, f"{check.outcome}: {check.detail}"]
         )
     return columns(rows)
 
@@ -168,9 +157,7 @@ def describe_frontier(frontier: Frontier) -> str:
     """The points as a table; of a long one, both ends."""
     problem, points = frontier.problem, frontier.points
     prices = [*(f"{price:.10g}" for price in frontier.multipliers), ""]
-    rows = [
-        [f"{p.bound:.12g}", f"{p.objective:.13g}", price] for p, price in zip(points, prices, strict=True)
-    ]
+    rows = [[f"{p.bound:.12g}", f"{p.objective:.13g}", price] for p, price in zip(points, prices, strict=True)]
     if len(rows) > MAX_POINTS_SHOWN:
         half = MAX_POINTS_SHOWN // 2
         rows[half:-half] = [[f"... {len(rows) - 2 * half:,} more, which --out or --json gives"]]
@@ -178,8 +165,4 @@ def describe_frontier(frontier: Frontier) -> str:
         f"{plural(len(points), 'breakpoint')}, each a deterministic policy. "
         f"Between them the optimum is linear, to a relative {frontier.tolerance:g}."
     )
-    return (
-        heading
-        + "\n\n"
-        + columns([[problem.constraints[0].name, problem.objective, "η up to the next"], *rows])
-    )
+    return heading + "\n\n" + columns([[problem.constraints[0].name, problem.objective, "η up to the next"], *rows])

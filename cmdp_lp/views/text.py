@@ -24,6 +24,4 @@ def plural(count: int, noun: str) -> str:
 def chances(actions: dict[object, float]) -> str:
     """Action probabilities, with enough digits that none shows as 1."""
     digits = 6 if min(actions.values()) > 1e-5 else 15
-    return ", ".join(
-        f"{action} {chance:.{digits if chance > 0.5 else 6}g}" for action, chance in actions.items()
-    )
+    return ", ".join(f"{action} {chance:.{digits if chance > 0.5 else 6}g}" for action, chance in actions.items())

@@ -85,9 +85,7 @@ def storm(link: Link, cmax: float, cap: int) -> Work:
     model = link.problem(cmax, age_cap=cap).model
     with tempfile.TemporaryDirectory() as folder:
         export(model.starting_at(model.states[0]), Path(folder, "link.drn"))
-        return _storm(
-            Path(folder, "link.drn"), f'R{{"age"}}min=? [LRA], R{{"transmissions"}}<={cmax:.15f} [LRA]'
-        )
+        return _storm(Path(folder, "link.drn"), f'R{{"age"}}min=? [LRA], R{{"transmissions"}}<={cmax:.15f} [LRA]')
 
 
 def storm_on_file(path: Path, objective: str, limits: list[str]) -> Work:
@@ -126,9 +124,7 @@ def _storm(path: Path, objectives: str) -> Work:
     formula = stormpy.parse_properties(f"multi({objectives})")[0]
     environment = stormpy.Environment()
     environment.modelchecker().multi().precision = stormpy.Rational(STORM_PRECISION)
-    return lambda: float(
-        stormpy.model_checking(model, formula, environment=environment)[model.initial_states[0]]
-    )
+    return lambda: float(stormpy.model_checking(model, formula, environment=environment)[model.initial_states[0]])
 
 
 def _if(solved: bool, otherwise: str, value: Callable[[], float]) -> float:

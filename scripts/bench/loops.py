@@ -74,9 +74,7 @@ def plain_sarsa(link: Link) -> Work:
     return work
 
 
-def _step(
-    errors: tuple[float, ...], age: int, attempts: int, action: int, rng: random.Random
-) -> tuple[int, int]:
+def _step(errors: tuple[float, ...], age: int, attempts: int, action: int, rng: random.Random) -> tuple[int, int]:
     if action == 0:
         return age + 1, 0
     attempt = 0 if action == 1 else attempts

@@ -72,16 +72,12 @@ def scale(_: Settings) -> None:
     _table("Scale, rmax 3", ["", "time", "peak memory", "above the imports", "optimum"], rows)
     small, large, largest = runs.values()
     _verdict("time from 2e-4 to 2e-5", large.seconds / small.seconds, most=15)
-    _verdict(
-        "memory above the imports", (large.peak - large.baseline) / (small.peak - small.baseline), most=12
-    )
+    _verdict("memory above the imports", (large.peak - large.baseline) / (small.peak - small.baseline), most=12)
     _verdict("peak GB at 7e-6", largest.peak / 1000, most=2)
 
 
 def frontier(_: Settings) -> None:
-    curve, single = (
-        measure(work, PAPER, 0.01, limit=OWN_LIMIT) for work in (contenders.our_frontier, contenders.ours)
-    )
+    curve, single = (measure(work, PAPER, 0.01, limit=OWN_LIMIT) for work in (contenders.our_frontier, contenders.ours))
     rows = [
         [f"frontier, {curve.value:.0f} breakpoints", _seconds(curve.seconds)],
         ["one solve at 0.01", _seconds(single.seconds)],
@@ -89,10 +85,7 @@ def frontier(_: Settings) -> None:
     _table("The frontier from cmax 0.01 to 1", ["", "time"], rows)
     _verdict("time in single solves", curve.seconds / single.seconds, most=20)
     traced = PAPER.frontier(0.01)
-    errors = [
-        abs(traced.objective_at(c) / PAPER.solve(c).objective - 1)
-        for c in np.geomspace(0.01, 1, 200).tolist()
-    ]
+    errors = [abs(traced.objective_at(c) / PAPER.solve(c).objective - 1) for c in np.geomspace(0.01, 1, 200).tolist()]
     _verdict("worst difference from solve at 200 budgets", max(errors), most=1e-9)
 
 
@@ -150,8 +143,7 @@ def online(_: Settings) -> None:
     for name, contest in pairs.items():
         runs = [measure(work, PAPER, limit=OWN_LIMIT) for work in contest]
         pace = [
-            run.seconds / count / loops.SLOTS
-            for run, count in zip(runs, (loops.RUNS, loops.PLAIN_RUNS), strict=True)
+            run.seconds / count / loops.SLOTS for run, count in zip(runs, (loops.RUNS, loops.PLAIN_RUNS), strict=True)
         ]
         rows = [
             [who, f"{1e9 * t:.1f} ns", f"{run.value:.3f}"]
@@ -212,7 +204,9 @@ def _race(title: str, link: Link, cmax: float, target: float, limit: float) -> N
         ]
         for name, run in {"cmdp-lp": own, **runs}.items()
     ]
-    size = f"{solution.problem.model.num_states:,} states, certified to {solution.bounds[1] / solution.bounds[0] - 1:.0e}"
+    size = (
+        f"{solution.problem.model.num_states:,} states, certified to {solution.bounds[1] / solution.bounds[0] - 1:.0e}"
+    )
     _table(f"{title} ({size})", ["", "time", "error", "peak memory", "times ours"], rows)
 
     def counts(run: Timing) -> bool:
@@ -224,9 +218,7 @@ def _race(title: str, link: Link, cmax: float, target: float, limit: float) -> N
         return
     name = min(rivals, key=lambda name: rivals[name].seconds)
     rival = (
-        "every peer that may be right, a time-out counted as its limit"
-        if rivals[name].status == "time-out"
-        else name
+        "every peer that may be right, a time-out counted as its limit" if rivals[name].status == "time-out" else name
     )
     _verdict(f"times faster than {rival}", rivals[name].seconds / own.seconds, least=target)
 

@@ -40,9 +40,7 @@ def measure(prepare: Prepare, *arguments: Any, limit: float) -> Timing:
         result = Timing("time-out in set-up")
         for wait in (SETUP_LIMIT, limit, limit + 2 * REPEAT_FOR):  # set up; ran once; repeated
             if not ours.poll(wait):
-                return (
-                    Timing("time-out", limit, peak=_peak(process.pid)) if result.status == "ready" else result
-                )
+                return Timing("time-out", limit, peak=_peak(process.pid)) if result.status == "ready" else result
             result = ours.recv()
             if result.status not in ("ready", "ok"):
                 break

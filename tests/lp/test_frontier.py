@@ -1,0 +1,83 @@
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from cmdp_lp import InfeasibleError, InputError, Problem, evaluate, frontier
+from cmdp_lp.aoi import Link, arq
+from cmdp_lp.formats import Scenario, read_model
+from cmdp_lp.lp import walk
+from tests.support import MODELS, by_enumeration, random_problem
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_random_frontiers_agree_with_enumeration(seed):
+    problem = random_problem(seed, constraints=1)
+    curve, limit = frontier(problem), problem.constraints[0]
+    for point in curve.points:
+        values = evaluate(point.policy, discount=problem.discount).values
+        assert (values["c0"], values["c1"]) == approx((point.objective, point.bound), abs=1e-9)
+    ends = [point.bound for point in curve.points]
+    for bound in [*np.convolve(ends, [0.3, 0.7])[1:-1], ends[-1] + 1 if limit.sense == "<=" else ends[0] - 1]:
+        options = {problem.sense: "c0", "discount": problem.discount}
+        expected = by_enumeration(Problem(problem.model, **options, subject_to=replace(limit, bound=bound)))
+        assert curve.objective_at(bound) == approx(expected, abs=1e-8)
+        assert curve.dual(curve.multiplier_at(bound), bound) == approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("link", "low"),
+    [
+        (Link.exponential(), 0.01),
+        (Link.exponential(0.8, 0.7, np.inf), 0.1),
+        (Link([1, 0.95, 0]), 0.05),
+        (Link.exponential(penalty="age^2", retransmit_energy=0.5), 0.1),
+        (Link.exponential(penalty="age>4"), 0.05),
+        (Scenario.read(MODELS / "gilbert_elliott.toml").link(), 0.1),
+    ],
+    ids=str,
+)
+def test_a_links_frontier_matches_solve(link, low):
+    curve = link.frontier(low)
+    assert curve.points[0].bound <= low * (1 + 1e-12)
+    assert all(a > b for a, b in pairwise(curve.multipliers))
+    for cmax in np.geomspace(low, 1, 13).tolist():
+        solution = link.solve(cmax)
+        assert curve.objective_at(cmax) == approx(solution.objective, rel=1e-9)
+        assert curve.multiplier_at(cmax) == approx(solution.multiplier, rel=1e-6, abs=1e-12)
+    for point in curve.points[:: 1 + len(curve.points) // 8]:
+        assert link.evaluate(point.policy)[curve.problem.objective] == approx(point.objective, rel=1e-9)
+
+
+@pytest.mark.parametrize("smallest_pivot", [1e-6, np.inf], ids=["pivots", "chords"])
+def test_arq_has_exactly_one_corner_for_each_threshold(smallest_pivot, monkeypatch):
+    monkeypatch.setattr(walk, "SMALLEST_PIVOT", smallest_pivot)
+    points = Link([0.5]).frontier(0.02).points
+    expected = [(arq.threshold_rate(0.5, t), arq.threshold_age(0.5, t)) for t in range(99, 0, -1)]
+    np.testing.assert_allclose([(p.bound, p.objective) for p in points], expected, rtol=1e-11)
+
+
+def test_the_points_bracket_the_range_and_no_more():
+    curve = Link([0.5]).frontier(0.3, 0.45)
+    assert [point.bound for point in curve.points] == approx([2 / 7, 1 / 3, 0.4, 0.5])
+    assert curve.multiplier_at(0.4) == approx(4.5)
+    with pytest.raises(InputError, match="outside"):
+        curve.objective_at(0.6)
+
+
+def test_a_users_cap_that_moves_the_curve_is_reported():
+    assert "moves the curve" in Link.exponential().frontier(0.3, age_cap=10).warnings[0]
+
+
+def test_refusals():
+    model = read_model(MODELS / "queue_admission.csv")
+    with pytest.raises(InputError, match="exactly one"):
+        frontier(Problem(model, maximize="throughput"))
+    with pytest.raises(InfeasibleError, match="nearest any comes is 0"):
+        frontier(Problem(model, maximize="throughput", subject_to="queue<=1"), high=-1)
+    with pytest.raises(InputError, match="lower bound to a higher"):
+        Link.exponential().frontier(0.5, 0.2)
+    with pytest.raises(InputError, match="limit"):
+        Link.exponential().frontier(1e-5)

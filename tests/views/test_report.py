@@ -1,0 +1,107 @@
+import os
+import shutil
+
+import pytest
+from pytest import approx
+
+from cmdp_lp import CMDP, Problem, frontier, solve
+from cmdp_lp.aoi import Link
+from cmdp_lp.formats import Scenario, read_model
+from cmdp_lp.views import write_report
+from tests.support import MODELS
+
+
+@pytest.fixture(scope="module")
+def browser():
+    api = pytest.importorskip("playwright.sync_api")
+    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if path is None:
+        (pytest.fail if os.environ.get("CMDP_LP_REQUIRE_BROWSER") else pytest.skip)("no Chromium on the PATH")
+    with api.sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def visit(browser):
+    """Open a page offline. At the end of the test, it must have logged no error and asked for nothing."""
+    trouble = []
+
+    def open_page(path, width=1280):
+        page = browser.new_context(offline=True, viewport={"width": width, "height": 800}).new_page()
+        page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+        page.on("pageerror", trouble.append)
+        page.on("request", lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request.url))
+        page.goto(path.as_uri())
+        return page
+
+    yield open_page
+    assert trouble == []
+
+
+def shown(page):
+    return tuple(float(page.inner_text(f"#{name}")) for name in ("objective", "multiplier"))
+
+
+def test_the_slider_gives_what_solve_gives(cli, tmp_path, visit):
+    assert cli("report", "--out", "page.html").code == 0
+    assert (tmp_path / "page.html").stat().st_size < 6e6
+    page = visit(tmp_path / "page.html")
+    for cmax in (0.4, 0.1, 0.237, 0.3, 1):
+        page.fill("#slider", str(cmax))
+        solution = Link.exponential().solve(cmax)
+        assert shown(page) == approx((solution.objective, solution.multiplier), rel=1e-7)
+        assert "Both: 0." in page.inner_text("#slackness-now")
+    page.fill("#slider", "0.301")
+    page.press("#slider", "ArrowLeft")
+    assert page.input_value("#bound") == "0.3"
+    assert page.inner_text("#policy-now") == "It randomizes at age 5, attempts 0: idle 0.4302, new 0.5698."
+    assert page.locator(".plot.js-plotly-plot").count() == 6
+
+
+def test_a_fading_link_fits_a_phone(cli, tmp_path, visit):
+    cli("report", MODELS / "gilbert_elliott.toml", "--out", "page.html")
+    page, solution = visit(tmp_path / "page.html", width=360), Scenario.read(MODELS / "gilbert_elliott.toml").solve()
+    assert shown(page) == approx((solution.objective, solution.multiplier), rel=1e-7)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+@pytest.mark.parametrize(
+    ("options", "limit", "bounds"),
+    [
+        ({"maximize": "throughput"}, "queue<=", (0.4, 0.5, 1.3)),
+        ({"minimize": "queue"}, "throughput>=", (0.1, 0.24, 0.33)),
+        ({"minimize": "queue", "discount": 0.9}, "throughput>=", (1, 3.3)),
+    ],
+)
+def test_either_sense_of_objective_and_constraint(tmp_path, visit, options, limit, bounds):
+    problems = [
+        Problem(read_model(MODELS / "queue_admission.csv"), **options, subject_to=f"{limit}{b}") for b in bounds
+    ]
+    write_report(frontier(problems[0]), tmp_path / "page.html")
+    page = visit(tmp_path / "page.html")
+    for problem in problems:
+        page.fill("#bound", str(problem.constraints[0].bound))
+        page.press("#bound", "Enter")
+        solution = solve(problem)
+        assert shown(page) == approx((solution.objective, solution.multiplier), rel=1e-7)
+        assert page.inner_text("#dual-now").count(f"{solution.objective:.9g}") == 2
+
+
+def test_names_stay_text(tmp_path, visit):
+    name = "</script><b id=bold>{{data}}</b>"
+    costs = {name: [1, 0], "<i>use</i>": [0, 1]}
+    model = CMDP(
+        pair_state=[0, 0],
+        pair_action=[0, 1],
+        transitions=[[1], [1]],
+        costs=costs,
+        states=[name],
+        actions=[name, "<a href='x'>go</a>"],
+    )
+    write_report(
+        frontier(Problem(model, minimize=name, subject_to="<i>use</i><=0.5")), tmp_path / "page.html", title=name
+    )
+    page = visit(tmp_path / "page.html")
+    assert page.inner_text("dt.objective") == name
+    assert page.locator("#bold, main a, main i").count() == 0
+    assert name in page.text_content("#frontier")
