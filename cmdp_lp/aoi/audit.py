@@ -9,7 +9,7 @@ from ..core import tolerances
 from ..core.policy import draws
 from .link import Link
 from .model import ACTIONS, link_states
-from .policy import LinkPolicy, evaluate_on
+from .policy import FUNCTION_AGES, LinkPolicy, evaluate_on
 
 
 @dataclass(frozen=True)
@@ -49,12 +49,14 @@ class Audit:
                 f"by {mistake.regret:.3g} ({mistake.share:.3g} of the slots)"
             )
         if len(self.mistakes) > 5:
-            lines.append(f"  and {len(self.mistakes) - 5} more")
+            rest = sum(mistake.share for mistake in self.mistakes[5:])
+            lines.append(f"  and in {len(self.mistakes) - 5} more states ({rest:.2g} of the slots in all)")
         return "\n".join(lines)
 
 
 def audit(link: Link, policy: Any, cmax: float) -> Audit:
-    table, optimum = LinkPolicy.of(policy, link), link.solve(cmax)
+    optimum = link.solve(cmax)
+    table = LinkPolicy.of(policy, link, ages=max(FUNCTION_AGES, optimum.age_cap))
     # Next to its cap a model distorts the choices, so judge with one that goes well past the ages judged.
     judged = max(table.age_cap, optimum.age_cap)
     judge = link.solve(cmax, age_cap=judged + optimum.age_cap)

@@ -1,0 +1,67 @@
+"""Run the code in the manual.
+
+A `python` block runs in its page's namespace, and a `text` block right after it is what it prints.
+In a `console` block, each `$` line is a command and the lines below it are its output.
+`python -m tests.documents` rewrites those outputs, and redraws each picture that follows a block.
+"""
+
+import contextlib
+import io
+import re
+import shlex
+import shutil
+import tempfile
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+
+from cmdp_lp.cli.app import run
+from tests.support import MODELS, ROOT
+
+PAGES = [ROOT / "README.md", MODELS / "README.md", *sorted((ROOT / "notes").rglob("*.md"))]
+BLOCK = re.compile(
+    r"```(?P<kind>python|console)\n(?P<code>.*?)```\n(\n```text\n(?P<printed>.*?)```\n)?"
+    r"(?=(\n!\[[^\n]*\]\((?P<picture>[^)]*)\))?)",
+    re.DOTALL,
+)
+
+
+def rerun(page, redraw=False):
+    """The page's text, with every output as the code gives it now."""
+    namespace = {}
+
+    def replace(block):
+        picture = page.parent / block["picture"] if redraw and block["picture"] else None
+        if block["kind"] == "console":
+            commands = re.findall(r"^\$ (.*)$", block["code"], re.MULTILINE)
+            return "```console\n" + "".join(f"$ {line}\n{_output(line)}" for line in commands) + "```\n"
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            exec(block["code"], namespace)
+        if picture:
+            plt.savefig(picture, dpi=100)
+        plt.close("all")
+        return f"```python\n{block['code']}```\n" + (f"\n```text\n{printed.getvalue()}```\n" if printed.tell() else "")
+
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        shutil.copytree(MODELS, "models")
+        text = BLOCK.sub(replace, page.read_text("utf-8"))
+        for link in re.findall(r"!\[.*\]\((.*)\)", text) if redraw else ():
+            if Path(Path(link).name).exists():  # a command drew it
+                shutil.copy(Path(link).name, page.parent / link)
+    return text
+
+
+def _output(line):
+    words = shlex.split(line.replace("python scripts/solve_lp.py", "cmdp-lp solve"))
+    if words[0] == "head":
+        return "".join(Path(words[2]).read_text("utf-8").splitlines(keepends=True)[: -int(words[1])])
+    assert words[0] == "cmdp-lp", line
+    with contextlib.redirect_stdout(io.StringIO()) as printed, contextlib.redirect_stderr(printed):
+        run(words[1:])
+    return printed.getvalue()
+
+
+if __name__ == "__main__":
+    plt.switch_backend("agg")
+    for path in PAGES:
+        path.write_text(rerun(path, redraw=True), "utf-8")

@@ -1,0 +1,67 @@
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+
+import pytest
+from pytest import approx
+
+from tests.documents import PAGES, rerun
+from tests.support import MODELS, ROOT
+
+NUMBER = re.compile(r"[-+]?\d+(?:\.\d+)?(?:e[-+]?\d+)?")
+README = (ROOT / "README.md").read_text("utf-8")
+
+
+def name(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def comparable(text):
+    """The words and the numbers. How many pivots HiGHS takes is its own affair, and varies by version."""
+    text = re.sub(r"[\d,]+ pivots?", "pivots", text).replace("\\", "/")
+    return NUMBER.sub("#", text).split(), [float(number) for number in NUMBER.findall(text)]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_every_block_runs_and_prints_what_the_page_says(page):
+    (words, numbers), (stated_words, stated) = comparable(rerun(page)), comparable(page.read_text("utf-8"))
+    assert words == stated_words
+    assert numbers == approx(stated, rel=1e-9, abs=1e-10)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if page.parent.name == "course"], ids=name)
+def test_every_decimal_in_a_lessons_prose_comes_from_its_code(page):
+    parts = page.read_text("utf-8").split("```")
+    checked = [abs(float(number)) for number in NUMBER.findall(" ".join(parts[1::2]))]
+    for whole, digits in re.findall(r"(\d+)\.(\d+)", " ".join(parts[::2])):
+        assert f"{whole}.{digits}" in {f"{number:.{len(digits)}f}" for number in checked}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#:]+)[)#]", re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.DOTALL))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readmes_two_commands():
+    (block,) = re.findall(r"```sh\n(.*?)```", README, re.DOTALL)
+    main, tests = (line.split("#")[0].strip() for line in block.splitlines())
+    assert f"$ {main}\n" in README
+    assert tests in (ROOT / ".ci/run").read_text()
+    listing = [sys.executable, *tests.split()[1:], "--collect-only", "tests/core"]
+    assert b"test_a_rare_departure" in subprocess.run(listing, cwd=ROOT, capture_output=True, check=True).stdout
+
+
+@pytest.mark.parametrize("path", sorted(MODELS.glob("*.toml")), ids=name)
+def test_every_scenario_runs_as_it_is(cli, path):
+    run = cli("solve", path, "--json")
+    assert (run.code, run.json["checks"][0]["outcome"]) == (0, "agree")
+    assert f"`{path.name}`" in (MODELS / "README.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize("command", re.findall(r"`cmdp-lp ([^`]+)`", README))
+def test_the_commands_in_the_readmes_table(cli, tmp_path, command):
+    shutil.copytree(MODELS, tmp_path / "models")
+    assert cli(*shlex.split(command)).code == 0
