@@ -8,11 +8,12 @@ gives a nonsingular M-matrix A of the same sparsity, whose LU factors need no pi
 * the gain of a transient state solves A g = Σ gain(class) e(reference);
 * the bias solves A h = cost − g, and comes out as 0 at the references.
 
-Under a discount γ the matrix is I − γP, the gain is 0 and the bias is the value function.
+Under a discount γ the matrix is I − γP. The gain is then the start's value per step, and the bias is
+the value function less the start's value, which keeps it small when γ is near 1.
 """
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -20,14 +21,28 @@ from scipy.sparse.csgraph import connected_components
 
 from . import tolerances
 from .arrays import Floats, Ints, least_per_group, offsets, row_of_entry, take_rows
+from .elimination import careful_solver
 from .linear import Structure, solver, structure_of
 from .model import CMDP
 
 RARE_REFERENCE = 1e3
 """A reference visited this many times less often than another state costs digits, and is moved there."""
 
-LONGEST_WAIT = 1e13
-"""Past this many steps to reach a reference, the pivots of A are rounding noise."""
+SOUND = 0.01 * tolerances.CERTIFICATE
+"""Factors that leak more probability than this are made again, carefully."""
+SOUND_ITERATIVELY = tolerances.CERTIFICATE
+"""An iterative solution's leak grows with the number of states, but cancels from the stationary shares."""
+
+STIFF = 300
+"""Steps to a reference, for each state of the model, past which rounding in the bias starts to matter."""
+
+LONGEST_WAIT = 1e150
+"""With more steps than this to a reference, the bias could overflow."""
+
+NUDGE = 1e-13
+"""Added to the diagonal where nothing else works. The values are then wrong, but good enough to improve on."""
+
+Method = Literal["plain", "careful", "nudged"]
 
 
 class Chain:
@@ -59,7 +74,8 @@ class Chain:
         self._rank = np.empty(size, dtype=np.int32)
         self._rank[self._order] = np.arange(size, dtype=np.int32)
         if discount is not None:
-            self._factorize(np.arange(size), 1 - discount, scale=discount)
+            if not (self._factorize("plain") or self._factorize("careful")):
+                self._factorize("nudged" if discount > 1 - NUDGE else "plain")
             return
 
         source = component[row_of_entry(self._flow.indptr)]
@@ -76,6 +92,11 @@ class Chain:
     @property
     def unichain(self) -> bool:
         return self.discount is None and len(self.references) == 1
+
+    @property
+    def stiff(self) -> bool:
+        """Whether the chain all but falls apart, or its discount is very near 1: its bias is then large and coarse."""
+        return self.wait > STIFF * self._size
 
     def solve(self, right: Floats, *, transposed: bool = False) -> Floats:
         """A⁻¹ (or A⁻ᵀ) times a vector, or times each row of a matrix."""
@@ -94,7 +115,7 @@ class Chain:
         cost = self.state_costs(costs)
         gain = self._gain(cost)
         bias = self.solve(cost - gain)
-        if np.abs(bias).max() * tolerances.EPSILON > 0.01 * tolerances.TIE * np.abs(gain).max():
+        if not self.stiff and np.abs(bias).max() * tolerances.EPSILON > 0.01 * tolerances.TIE * np.abs(gain).max():
             # Rounding along a long cycle piles up in the reference's equation; one refinement spreads it.
             residual = np.array([self._flow @ row for row in bias])
             if self.discount is not None:
@@ -131,10 +152,11 @@ class Chain:
             result[self.pairs] = measure[self.model.pair_state[self.pairs]] * self.probabilities
         return result
 
-    def accuracy(self) -> float:
-        """How far the occupation's total is from what it must be: a measure of lost digits."""
+    def error(self) -> float:
+        """An estimate of the occupation's relative error: what the factors leak, where that matters."""
         total = self.occupation.sum() * (1 if self.discount is None else 1 - self.discount)
-        return abs(float(total) - 1)
+        leak = 0.0 if self.discount is not None else self._leaks[self._rank[self.recurrent]].max()
+        return float(max(abs(total - 1), leak))
 
     @cached_property
     def _visits(self) -> Floats:
@@ -155,16 +177,36 @@ class Chain:
         matrix.sum_duplicates()
         return matrix
 
-    def _factorize(self, stopped: Ints, stop: float, *, scale: float = 1.0, nudge: float = 0.0) -> None:
-        """Factorize `scale`·(I − P), with `stop` added to the diagonal at the states `stopped`."""
+    def _factorize(self, method: Method) -> bool:
+        """Factorize A, and say whether the factors are sound. They must give back A⁻¹(A·1) = 1."""
         assert self._order is not None
+        stops = np.zeros(self._size)
+        if self.discount is None:
+            stops[self._rank[self.references]] = 1.0
+        else:
+            stops += 1 - self.discount
         entries, indptr = take_rows(self._flow.indptr, self._order)
-        indices, data = self._rank[self._flow.indices[entries]], self._flow.data[entries] * -scale
+        indices, data = self._rank[self._flow.indices[entries]], self._flow.data[entries]
+        data *= -1.0 if self.discount is None else -self.discount
         diagonal = (indices == row_of_entry(indptr)).nonzero()[0]
-        if nudge:
-            data[diagonal] *= 1 + nudge
-        data[diagonal[self._rank[stopped]]] += stop
-        self._solve = solver(data, indices, indptr, self.structure)
+        data[diagonal] = data[diagonal] * (1 + NUDGE * (method == "nudged")) + stops
+        try:
+            solve = (
+                careful_solver(data, indices, indptr, stops)
+                if method == "careful"
+                else solver(data, indices, indptr, self.structure)
+            )
+        except RuntimeError:  # SuperLU met an exact zero
+            return False
+        if solve is None:
+            return False
+        whole, waits = solve(np.array([stops, np.ones(self._size)]).T, False).T
+        if not 0 < waits.min() <= waits.max() < LONGEST_WAIT:
+            return False
+        self._solve, self._leaks = solve, np.abs(whole - 1)
+        self.wait = float(waits.max())
+        """The most steps, from any state, to a reference."""
+        return bool(self._leaks.max() <= (SOUND_ITERATIVELY if self.structure == "expander" else SOUND))
 
     def _one_per_class(self, keys: Any) -> Ints:
         """The state of each recurrent class with the least key."""
@@ -174,28 +216,30 @@ class Chain:
 
     def _find_stationary(self, references: Ints) -> None:
         self.references = references
-        sound, weights = self._try_references(0.0)
-        if not sound or weights.max() > RARE_REFERENCE:
+        sound = self._factorize("plain")
+        if not sound:
+            self._factorize("nudged")
+        weights = self._visits_per_reference()
+        for _ in range(3):
+            if weights.max() > RARE_REFERENCE:
+                self.references = self._one_per_class(-weights)
+                sound = self._factorize("plain")
+            elif sound:
+                break
+            sound = sound or self._factorize("careful")
             if not sound:
-                weights = self._try_references(1 / LONGEST_WAIT)[1]
-            self.references = self._one_per_class(-weights)
-            sound, weights = self._try_references(0.0)
-            if not sound:  # the chain all but falls apart; a nudge keeps the signs of the bias right
-                weights = self._try_references(1 / LONGEST_WAIT)[1]
+                self._factorize("nudged")
+            weights = self._visits_per_reference()
+            if not sound:
+                break
         self._stationary = np.zeros(self._size)
         self._stationary[self.recurrent] = weights / self._class_sums(weights)[self.class_of]
 
-    def _try_references(self, nudge: float) -> tuple[bool, Floats]:
-        """Whether A has sound factors, and the visits to each recurrent state per visit to its reference."""
-        try:
-            self._factorize(self.references, 1.0, nudge=nudge)
-        except RuntimeError:  # SuperLU met an exact zero
-            return False, np.zeros(0)
+    def _visits_per_reference(self) -> Floats:
+        """The visits to each recurrent state for each visit to its class's reference."""
         stops = np.zeros(self._size)
         stops[self.references] = 1.0
-        weights = self.solve(stops, transposed=True)[self.recurrent].clip(0)
-        waits = self._solve(np.ones(self._size), False)
-        return bool(waits.min() > 0 and waits.max() < LONGEST_WAIT), weights
+        return self.solve(stops, transposed=True)[self.recurrent].clip(0)
 
     def _class_sums(self, values: Floats) -> Floats:
         if len(self.references) == 1:
@@ -204,7 +248,7 @@ class Chain:
 
     def _gain(self, cost: Floats) -> Floats:
         if self.discount is not None:
-            return np.zeros((len(cost), 1))
+            return (cost * self._visits).sum(axis=1, keepdims=True) * (1 - self.discount)
         if self.unichain:
             return (cost * self._stationary).sum(axis=1, keepdims=True)
         by_class = np.array([self._class_sums((row * self._stationary)[self.recurrent]) for row in cost])

@@ -26,10 +26,10 @@ def evaluate(policy: Policy | Mixture, *, discount: float | None = None) -> Eval
     occupation = np.zeros(model.num_pairs)
     for weight, stationary in draws(policy):
         chain = chain_of(stationary, discount)
-        if not chain.accuracy() <= tolerances.CERTIFICATE:
+        if not chain.error() <= tolerances.CERTIFICATE:
             raise NotCertifiedError(
                 "the policy cannot be evaluated in double precision: "
-                "its chain takes too long to settle into a recurrent class"
+                "its chain is large, and mixes too slowly for its horizon"
             )
         occupation += weight * chain.per_pair(chain.occupation)
     used = occupation.nonzero()[0]

@@ -22,6 +22,7 @@ WIDE = 600
 """A quickly mixing component with a layer of this many states fills its LU factors nearly dense."""
 
 KRYLOV_STEPS = 300
+NO_PIVOTING: dict[str, Any] = {"diag_pivot_thresh": 0.0, "relax": 1, "options": {"SymmetricMode": True}}
 
 
 def structure_of(graph: csr_array, component: Ints) -> Structure:
@@ -38,14 +39,13 @@ def structure_of(graph: csr_array, component: Ints) -> Structure:
 def solver(data: Floats, indices: Ints, indptr: Ints, structure: Structure) -> Solve:
     """For the matrix with these compressed rows. Raises `RuntimeError` if it is exactly singular."""
     shape = (len(indptr) - 1,) * 2
-    no_pivoting: dict[str, Any] = {"diag_pivot_thresh": 0.0, "relax": 1, "options": {"SymmetricMode": True}}
     if structure == "triangular":  # the rows are handed over as columns, so these are the factors of Aᵀ
-        factors = splu(csc_array((data, indices, indptr), shape=shape), "NATURAL", panel_size=1, **no_pivoting)
+        factors = splu(csc_array((data, indices, indptr), shape=shape), "NATURAL", panel_size=1, **NO_PIVOTING)
         return lambda right, transposed: factors.solve(right, "N" if transposed else "T")
     matrix = csr_array((data, indices, indptr), shape=shape)
     if structure == "expander":
         return _Krylov(matrix)
-    factors = splu(matrix.tocsc(), "COLAMD", **no_pivoting)
+    factors = splu(matrix.tocsc(), "COLAMD", **NO_PIVOTING)
     return lambda right, transposed: factors.solve(right, "T" if transposed else "N")
 
 

@@ -152,6 +152,19 @@ class CMDP:
         as_text: dict[Hashable, int] = {str(state): k for k, state in enumerate(self.states)}
         return as_text | {state: k for k, state in enumerate(self.states)}
 
+    def _expected_change(self, function: Floats) -> tuple[Floats, Floats]:
+        """Per pair, Σ P(next)·(f(next) − f(state)); and a bound on its rounding.
+
+        Taking the differences first makes the result exact for probabilities within rounding of the
+        model's, however large f is. A product with `_flow` is quicker, but does not.
+        """
+        matrix = self.transitions
+        terms = function[matrix.indices]
+        terms -= function[self.pair_state].repeat(matrix.indptr[1:] - matrix.indptr[:-1])
+        terms *= matrix.data
+        change = np.add.reduceat(terms, matrix.indptr[:-1])
+        return change, tolerances.EPSILON * np.add.reduceat(np.abs(terms, out=terms), matrix.indptr[:-1])
+
     def _describe(self, position: int) -> str:
         return "state {!r}, action {!r}".format(*self.pair(position))
 

@@ -103,4 +103,4 @@ def _greedy(problem: Problem, by_pair: Floats, least: Floats) -> Ints:
 def _values_of(problem: Problem, cost: Floats, choice: Ints) -> Floats:
     """What many sweeps under one policy give: its bias, plus its gain for each of those sweeps."""
     gain, bias = Chain(problem.model, choice, None, problem.discount).values(cost[None])
-    return bias[0] + 1e6 * (gain[0] - gain.min())
+    return bias[0] + (1e6 * (gain[0] - gain.min()) if problem.discount is None else problem._horizon * gain[0])

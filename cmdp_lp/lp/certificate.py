@@ -6,7 +6,6 @@ off, that bounds the constrained optimum from below. A policy that keeps the con
 from above.
 """
 
-import copy
 import math
 from collections.abc import Mapping
 
@@ -18,8 +17,9 @@ from ..core.arrays import Floats
 from ..core.model import CMDP
 from ..core.problem import Problem
 from ..core.structure import EndComponents, end_components
-from .iteration import Point, PolicyIteration, lagrangian
+from .iteration import Point, PolicyIteration, exact_change, lagrangian, rest_of, steady_bias
 
+DEPTH = 3
 SHRINK = 10 * tolerances.TIE
 
 
@@ -32,25 +32,15 @@ def dual_bound(point: Point, multipliers: Floats, *, refine: bool = False) -> fl
 def least_cost(point: Point, weights: Floats, *, refine: bool = False) -> float:
     """A lower bound on the weighted cost of every policy, with the point's bias as h.
 
-    The plain bound charges the worst rounding of h, in any state, to every step. With `refine`, the
-    backed-up costs become a problem of their own, whose small bias corrects h beyond double precision;
-    or else h is shrunk a little, which leaves the most margin where the costs are greatest.
+    The plain bound charges the worst rounding of h, in any state, to every step. With `refine`,
+    h is improved first, which takes a few more evaluations.
     """
-    problem = point.problem
-    bias, gain = weights @ point.bias, weights @ point.gain
-    change, offset = _expected_change(problem.model, bias), 0.0
-    if problem.discount is not None:
-        change = problem.discount * change - (1 - problem.discount) * bias[problem.model.pair_state]
-        offset = float(bias @ problem.model.start)
-    backed_up = weights @ problem._costs + change
     if refine:
-        shrunk = (1 - SHRINK) * offset + problem._horizon * float((backed_up - SHRINK * change).min())
-        model = copy.copy(problem.model)
-        model.costs = {"rest": backed_up}
-        iteration = PolicyIteration(Problem(model, minimize="rest", discount=problem.discount))
-        rest = iteration.optimize(np.ones(1), iteration.evaluate(point.choice))
-        return max(shrunk, offset + least_cost(rest, np.ones(1)))
-
+        biases = [weights @ point.bias, *([steady_bias(point, weights)[0]] if point.blind else [])]
+        return max(_refined(point, weights, bias, DEPTH) for bias in biases)
+    problem, gain = point.problem, weights @ point.gain
+    offset, change, _ = exact_change(problem, weights @ point.bias)
+    backed_up = weights @ problem._costs + change
     bound = offset + problem._horizon * float(backed_up.min())
     if len(gain) > 1 and bound < weights @ point.totals - tolerances.TIE * (np.abs(weights) @ point.sizes):
         bound = max(bound, _multichain_bound(problem.model, backed_up, gain))
@@ -74,17 +64,20 @@ def fault(problem: Problem, values: Mapping[str, float], occupation: Floats, low
     return None
 
 
-def _expected_change(model: CMDP, function: Floats) -> Floats:
-    """Per pair, Σ P(next)·(f(next) − f(state)).
+def _refined(point: Point, weights: Floats, bias: Floats, depth: int) -> float:
+    """The better of two remedies for rounding in h.
 
-    Taking the differences first makes the result exact for probabilities within rounding of the
-    model's, however large f is. A product with P − I would not be.
+    Shrinking h a little leaves the most margin where the costs are greatest. Solving for what h
+    leaves of the costs corrects it beyond double precision.
     """
-    matrix = model.transitions
-    terms = function[matrix.indices]
-    terms -= function[model.pair_state].repeat(matrix.indptr[1:] - matrix.indptr[:-1])
-    terms *= matrix.data
-    return np.add.reduceat(terms, matrix.indptr[:-1])
+    problem = point.problem
+    offset, change, _ = exact_change(problem, bias)
+    shrunk = (1 - SHRINK) * offset + problem._horizon * float((weights @ problem._costs + (1 - SHRINK) * change).min())
+    level, rest = rest_of(point, weights, bias)
+    bound = least_cost(rest, np.ones(1))
+    if rest.blind and depth > 1:
+        bound = max(bound, _refined(rest, np.ones(1), rest.bias[0], depth - 1))
+    return max(shrunk, level + bound)
 
 
 def _multichain_bound(model: CMDP, backed_up: Floats, gain: Floats) -> float:
@@ -98,7 +91,7 @@ def _multichain_bound(model: CMDP, backed_up: Floats, gain: Floats) -> float:
     np.minimum.at(least, ends.component, gain)
     np.minimum.at(least, ends.component[model.pair_state[ends.inside]], backed_up[ends.inside])
     level = np.where(ends.component >= 0, least[ends.component], gain)
-    drift = _expected_change(model, level)[~ends.inside]
+    drift = model._expected_change(level)[0][~ends.inside]
     if drift.min(initial=0.0) >= 0:
         return float(level @ model.start)
     return float(level @ model.start) + _least_total(model, ends, drift)
@@ -128,6 +121,6 @@ def _least_total(model: CMDP, ends: EndComponents, drift: Floats) -> float:
     iteration = PolicyIteration(Problem(merged, minimize="drift"))
     point = iteration.optimize(np.ones(1), iteration.evaluate(merged._first_pair[:-1].astype(np.intp)))
     potential = point.bias[0] - max(0.0, point.bias[0, : ends.count].max())
-    if (drift + unit * _expected_change(model, potential[node])[moves]).min() < 0:
+    if (drift + unit * model._expected_change(potential[node])[0][moves]).min() < 0:
         return -math.inf
     return unit * float(potential @ merged.start)

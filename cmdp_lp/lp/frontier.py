@@ -23,6 +23,8 @@ from .solver import Guess
 from .walk import Corner, walk, weights_at
 
 MAX_CORNERS = 100_000
+MAX_SPLITS = 1000
+"""Each split about halves a chord, so far fewer reach the next corner."""
 
 WALK_UP_TO = 250_000
 """Pairs up to which pivots, one state at a time, beat policy iteration on a general model."""
@@ -159,21 +161,30 @@ def _next_edge(
     iteration: PolicyIteration, point: Point, corners: list[Corner], ahead: list[Corner], low: float
 ) -> tuple[Point, float]:
     """Move the corner that follows `corners[-1]` on the frontier from `ahead`, finding it if need be."""
-    while ahead:
+    for _ in range(MAX_SPLITS):
+        if not ahead:
+            break
         left, right = corners[-1], ahead[-1]
         if not _beyond(right, left) or right.totals[1] <= low:  # the curve starts at `right` or later
             corners[-1] = min(left, ahead.pop(), key=lambda corner: corner.totals[0])
             continue
+        if 0 < left.totals[0] - right.totals[0] <= 0.1 * tolerances.CERTIFICATE * abs(right.totals[0]):
+            corners.append(ahead.pop())  # so short a chord has no reliable slope, and the curve cannot leave it
+            return point, math.inf
         multiplier = meeting(left.totals, right.totals)
         weights = weights_at(point, multiplier)
         point = iteration.optimize(weights, point)
-        if weights @ (left.totals - point.totals) <= 10 * tolerances.TIE * min(left.sizes[0], right.sizes[0]) + (
-            0.1 * tolerances.TIE * (weights @ np.maximum(left.sizes, right.sizes))
-        ):
+        noise = tolerances.TIE * (10 * min(left.sizes[0], right.sizes[0]) + 0.1 * weights @ point.sizes)
+        found = Corner.of(point)
+        # A policy beneath the chord lies between its ends; if not, the difference is rounding.
+        outside = _beyond(left, found) or _beyond(found, right)
+        if outside or weights @ (left.totals - found.totals) <= noise:
             _certify(point, weights, left.totals)
             corners.append(ahead.pop())
             return point, multiplier
-        ahead.append(Corner.of(point))
+        ahead.append(found)
+    else:
+        raise NotCertifiedError("rounding keeps the search for the frontier's next corner from ending")
     point = iteration.optimize(weights_at(point, 0.0), point)
     _certify(point, weights_at(point, 0.0), corners[-1].totals)
     return point, 0.0

@@ -145,7 +145,7 @@ def _run_interruptibly(highs: "highspy.Highs") -> None:
     try:
         while not done.wait(0.1):
             pass
-    except KeyboardInterrupt:
+    except BaseException:
         highs.cancelSolve()
         done.wait(1.0)
         raise

@@ -1,5 +1,6 @@
 """Policy iteration on a weighted sum of a problem's costs: Howard's method, multichain models included."""
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,13 +8,17 @@ import numpy as np
 
 from ..core import tolerances
 from ..core.arrays import Floats, Ints, first_of_runs
-from ..core.chain import Chain
+from ..core.chain import SOUND, Chain
 from ..core.errors import NotCertifiedError
 from ..core.policy import Policy
 from ..core.problem import Problem
 from ..core.structure import end_components, steer
 
 MAX_ROUNDS = 2000
+ROUNDS_PER_STATE = 2
+"""Along a corridor, each round may improve one more state only."""
+
+HORIZONS = (1e3, 1e5, 1e7, 1e7, 1e9, 1e9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +38,7 @@ class Point:
     def totals(self) -> Floats:
         """The objective and each constraint's value, from the start."""
         if self.problem.discount is not None:
-            return self.bias @ self.problem.model.start
+            return self.problem._horizon * self.gain[:, 0] + self.bias @ self.problem.model.start
         return self.gain[:, 0] if self.chain.unichain else self.gain @ self.problem.model.start
 
     @cached_property
@@ -41,6 +46,11 @@ class Point:
         """For each row, the size against which its total's accuracy is measured."""
         costs = np.abs(self.problem._costs.take(self.choice, axis=1))
         return np.maximum(costs @ self.chain.occupation, self.problem._floors)
+
+    @property
+    def blind(self) -> bool:
+        """Whether the chain all but falls apart, so that the bias is too large to show a better action."""
+        return self.problem.discount is None and self.chain.stiff
 
     @property
     def policy(self) -> Policy:
@@ -113,8 +123,20 @@ class PolicyIteration:
 
     def optimize(self, weights: Floats, point: Point) -> Point:
         """A policy that is optimal in every state for the weighted costs, improved from `point`."""
-        seen, slack = set(), 1.0
-        for _ in range(MAX_ROUNDS):
+        point = self._climb(weights, point)
+        if not point.blind:
+            return point
+        found = [point]
+        for choice in (rest_of(point, weights, weights @ point.bias)[1].choice, steady_bias(point, weights)[1]):
+            other = self.evaluate(choice)
+            found += [other, self._climb(weights, other)]
+        found.sort(key=lambda item: item.chain.wait)  # of equals, the one that sees best
+        values = np.array([weights @ item.totals if item.chain.error() <= SOUND else np.inf for item in found])
+        return found[(values <= values.min() + 0.01 * tolerances.TIE * (np.abs(weights) @ point.sizes)).argmax()]
+
+    def _climb(self, weights: Floats, point: Point) -> Point:
+        seen, slack, rounds = set(), 1.0, MAX_ROUNDS + ROUNDS_PER_STATE * self.model.num_states
+        for _ in range(rounds):
             choice = self.improve(weights, point, slack)
             if choice is None:
                 return point
@@ -123,7 +145,7 @@ class PolicyIteration:
                 slack *= 4
             seen.add(key)
             point = self.evaluate(choice)
-        raise NotCertifiedError(f"policy iteration did not settle in {MAX_ROUNDS} rounds")
+        raise NotCertifiedError(f"policy iteration did not settle in {rounds:,} rounds")
 
     def improve(self, weights: Floats, point: Point, slack: float = 1.0) -> Ints | None:
         """A better policy, by gain first and by bias among equals; None if there is none."""
@@ -166,10 +188,55 @@ class PolicyIteration:
         return choice
 
 
+def exact_change(problem: Problem, bias: Floats) -> tuple[float, Floats, Floats]:
+    """Like `backup`, but accurate for any size of bias: a constant, the change per pair, and its rounding.
+
+    Every policy's weighted cost is that constant, plus its value under cost + change.
+    """
+    change, rounding = problem.model._expected_change(bias)
+    if problem.discount is None:
+        return 0.0, change, rounding
+    change = problem.discount * change - (1 - problem.discount) * bias[problem.model.pair_state]
+    return float(bias @ problem.model.start), change, rounding
+
+
+def rest_of(point: Point, weights: Floats, bias: Floats) -> tuple[float, Point]:
+    """Solve for what `bias` leaves of the costs: a constant, and a problem whose own bias is small."""
+    problem = point.problem
+    offset, change, rounding = exact_change(problem, bias)
+    level = float(weights @ point.totals - offset) / problem._horizon
+    rest = weights @ problem._costs - level + change - rounding
+    return offset + problem._horizon * level, _optimize_other(point, rest, problem.discount)
+
+
+def _optimize_other(point: Point, cost: Floats, discount: float | None) -> Point:
+    """The best policy for another cost on the same model, improved from the point's."""
+    model = copy.copy(point.problem.model)
+    model.costs = {"other": cost}
+    iteration = PolicyIteration(Problem(model, minimize="other", discount=discount))
+    return iteration._climb(np.ones(1), iteration.evaluate(point.choice))
+
+
+def steady_bias(point: Point, weights: Floats) -> tuple[Floats, Ints]:
+    """A bias of moderate size, and its policy, for where the point's own is blind.
+
+    A queue can have two regimes, nearly empty and nearly full, with 1e30 steps between them. This
+    adds up the values of discounted problems of growing horizon, each on what the last left over,
+    and so treats such regimes as separate classes.
+    """
+    model, cost = point.problem.model, weights @ point.problem._costs
+    bias = np.zeros(model.num_states)
+    for horizon in HORIZONS:
+        rest = cost + model._expected_change(bias)[0]
+        point = _optimize_other(point, rest - rest.min(), 1 - 1 / horizon)
+        bias += point.bias[0]
+    return bias, point.choice
+
+
 def gain_drift(point: Point, weights: Floats, slack: float = 1.0) -> Floats | None:
     """Per pair, the expected change of the gain on moving, with rounding set to 0; None if it is constant."""
     gain, noise = weights @ point.gain, slack * _gain_noise(point, weights)
-    if gain.max() - gain.min() <= noise:
+    if len(gain) == 1 or gain.max() - gain.min() <= noise:
         return None
     flow = point.problem.model._flow
     moving = -flow.data[flow.indptr[:-1]]

@@ -126,9 +126,10 @@ def _refuse(point: Point, weights: Floats, nearest: Floats) -> NoReturn:
         for limit, weight, value in zip(problem.constraints, weights[1:], nearest[1:], strict=True)
         if weight > 0
     }
-    names, values = " and ".join(conflict), " and ".join(f"{value:.12g}" for value in conflict.values())
+    names = " and ".join(conflict)
     if not proves(point, weights, math.nextafter(weights[1:] @ problem._bounds, math.inf)):
         raise NotCertifiedError(f"no policy was found that keeps {names}, and no proof that none does")
     if len(conflict) == 1:
-        raise InfeasibleError(f"no policy keeps {names}; the nearest any comes is {values}", conflict)
+        raise InfeasibleError(f"no policy keeps {names}; the nearest any comes is {conflict[names]:.12g}", conflict)
+    values = " and ".join(f"{text.rsplit(' ', 2)[0]} = {value:.9g}" for text, value in conflict.items())
     raise InfeasibleError(f"no policy keeps {names} together; the nearest compromise has {values}", conflict)

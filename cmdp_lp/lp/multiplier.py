@@ -103,7 +103,7 @@ def _crossing(point: Point) -> tuple[int, float] | None:
     As the multiplier moves, pairs become attractive in the order of their ties, and to first order
     each changes the constraint by its reduced cost times its state's occupation.
     """
-    if point.gain.shape[1] > 1 or abs(_excess(point)) <= tolerances.TIE:
+    if point.gain.shape[1] > 1 or point.blind or abs(_excess(point)) <= tolerances.TIE:
         return None
     excess = point.totals[1] - point.problem._bounds[0]
     usage = point.usage_costs

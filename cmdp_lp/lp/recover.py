@@ -26,7 +26,8 @@ MERGE_FROM = 150
 MAX_BRIDGED = 2000
 """The search for a joining vertex starts cold, so it is for small LPs only."""
 
-MAX_PIVOTS = 5000
+MAX_WORK = 15_000_000
+"""Pivots × rows. A run that needs more is given up for the next candidate."""
 
 NEGLIGIBLE = 0.01 * tolerances.TIE
 """An occupation below this share of the whole is rounding, or changes no value."""
@@ -110,7 +111,7 @@ def _vertex(optimum: Optimum, form: program.Form) -> Iterator[Candidate]:
     primal_scale = 1e3 / problem._horizon
     scaled = replace(lp, cost=lp.cost / dual_scale, lower=lp.lower * primal_scale, upper=lp.upper * primal_scale)
     basis = program.policy_basis(problem, layout, point.chain, optimum.edge[0] if optimum.edge else None)
-    result = highs.run(scaled, {**highs.WARM, "simplex_iteration_limit": MAX_PIVOTS}, basis)
+    result = highs.run(scaled, {**highs.WARM, "simplex_iteration_limit": MAX_WORK // (1000 + len(lp.upper))}, basis)
     if result.status != "optimal":
         return
     multipliers = (-result.dual[len(result.dual) - len(problem.constraints) :] * dual_scale).clip(0) + 0.0
@@ -139,7 +140,7 @@ def _bridged(optimum: Optimum) -> Iterator[Candidate]:
     entering = (model.transitions @ smallest.astype(float)) * ~smallest[model.pair_state]
     priced = np.append(np.ones(len(layout.states) + 1, dtype=bool), optimum.multipliers > 0)
     lp = replace(lp, cost=-entering[layout.pairs], lower=np.where(priced, lp.upper, -np.inf))
-    result = highs.run(lp, {**highs.WARM, "simplex_iteration_limit": MAX_PIVOTS})
+    result = highs.run(lp, {**highs.WARM, "simplex_iteration_limit": MAX_WORK // (1000 + len(lp.upper))})
     if result.status != "optimal":
         return
     staying, _ = spread(model, layout, result.primal)

@@ -13,7 +13,7 @@ from ..core.solution import ConstraintResult, Solution, SolverRun
 from ..core.structure import steer
 from . import highs, program
 from .certificate import dual_bound, fault
-from .iteration import Point, PolicyIteration, lagrangian
+from .iteration import Point, PolicyIteration, lagrangian, steady_bias
 from .master import Column, Optimum, generate_columns
 from .multiplier import search_near, widen
 from .recover import Candidate, candidates, spread
@@ -94,6 +94,7 @@ def _cold_starts(iteration: PolicyIteration, failures: list[str]) -> Iterator[tu
             choice[model.pair_state[ways]] = ways
             multipliers = (-result.dual[len(result.dual) - len(problem.constraints) :]).clip(0)
             yield Guess(choice, multipliers), (pivots, len(layout.states))
+            yield None, (pivots, len(layout.states))
 
 
 def _search(iteration: PolicyIteration, guess: Guess | None) -> Optimum:
@@ -153,8 +154,14 @@ def _solution(
     sign, values = float(problem._signs[0]), evaluation.values
     if span and span[0] == span[1]:
         span = (float(multipliers[0]),) * 2
-    bias = sign * (weights @ point.bias)
-    if point.chain.unichain:
+    bias, reduced = weights @ point.bias, point.regrets(weights)
+    if point.blind and point.chain.unichain:
+        bias = steady_bias(point, weights)[0]
+        reduced = weights @ problem._costs + problem.model._expected_change(bias)[0]
+        reduced -= np.minimum.reduceat(reduced, problem.model._first_pair[:-1])[problem.model.pair_state]
+    if problem.discount is not None:
+        bias += problem._horizon * (weights @ point.gain)
+    elif point.chain.unichain:
         bias -= bias @ problem.model.start
     low, high = sorted([sign * lower + 0.0, values[problem.objective]])
     return Solution(
@@ -168,9 +175,9 @@ def _solution(
         ),
         values=values,
         occupation=evaluation.occupation,
-        reduced_costs=point.regrets(weights),
+        reduced_costs=reduced,
         gain=sign * float(weights @ point.totals),
-        bias=bias,
+        bias=sign * bias + 0.0,
         solver=run,
         warnings=problem.model.warnings,
     )

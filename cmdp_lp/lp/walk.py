@@ -53,7 +53,7 @@ def walk(
 
     It ends at the usage `until`, at multiplier 0, or where pivoting cannot be trusted.
     """
-    while multiplier > 0 and point.totals[1] < until and point.gain.shape[1] == 1:
+    while multiplier > 0 and point.totals[1] < until and point.gain.shape[1] == 1 and not point.blind:
         corners, last, multiplier = _batch(point, multiplier, until)
         totals = last.totals
         if last.changes.size:

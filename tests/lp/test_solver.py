@@ -1,11 +1,14 @@
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from pytest import approx
 
-from cmdp_lp import CMDP, InfeasibleError, Mixture, NotCertifiedError, Policy, Problem, solve
+from cmdp_lp import CMDP, InfeasibleError, Mixture, NotCertifiedError, Policy, Problem, evaluate, frontier, solve
 from cmdp_lp.aoi import Link
+from cmdp_lp.core import elimination
+from cmdp_lp.core.policy import draws
 from cmdp_lp.formats import from_function, read_model
 from cmdp_lp.lp import highs, iteration, recover
 from cmdp_lp.lp.certificate import dual_bound, least_cost
@@ -118,6 +121,7 @@ def test_a_search_that_stops_early_is_not_certified(monkeypatch):
 
 def test_an_iteration_cap_gives_no_number(monkeypatch):
     monkeypatch.setattr(iteration, "MAX_ROUNDS", 1)
+    monkeypatch.setattr(iteration, "ROUNDS_PER_STATE", 0)
     with pytest.raises(NotCertifiedError, match="did not settle"):
         solve(Problem(read_model(MODELS / "queue_admission.csv"), maximize="throughput", subject_to="queue<=0.5"))
 
@@ -149,3 +153,64 @@ def test_a_cold_start_tries_each_setting_in_turn(monkeypatch):
     monkeypatch.setattr(highs, "COLD", (hopeless,))
     with pytest.raises(NotCertifiedError, match="Time limit"):
         Link.exponential().solve(0.4, cold=True)
+
+
+def queue(size, leaving):
+    """Jobs arrive with chance 0.3; `leaving(length)` gives each speed's chance of a departure."""
+
+    def step(n):
+        return {
+            speed: [
+                (p, to, {"queue": n, "speed": speed})
+                for p, to in ((0.3, min(n + 1, size - 1)), (out, max(n - 1, 0)), (0.7 - out, n))
+            ]
+            for speed, out in enumerate(leaving(n))
+        }
+
+    return from_function(step, 0)
+
+
+def birth_and_death_mean(down):
+    weights = np.cumprod([1, *(0.3 / np.asarray(down[1:]))])
+    return weights @ np.arange(len(down)) / weights.sum()
+
+
+@pytest.mark.parametrize(("size", "knee"), [(60, 25), (80, 48), (200, 100), (200, 150)])
+def test_a_chain_with_two_far_apart_regimes_is_never_certified_wrongly(size, knee):
+    down = [0.6 if n <= knee else 0.1 for n in range(size)]
+    model, truth = queue(size, lambda n: [down[n]]), birth_and_death_mean(down)
+    assert evaluate(Policy(model, [0] * size)).values["queue"] == approx(truth, rel=1e-12)
+    with suppress(NotCertifiedError):
+        assert solve(Problem(model, minimize="queue")).bounds == approx((truth, truth), rel=1e-9)
+
+
+def test_such_a_chain_past_the_careful_limit_is_refused(monkeypatch):
+    monkeypatch.setattr(elimination, "MAX_SIZE", 10)
+    with pytest.raises(NotCertifiedError, match="double precision"):
+        evaluate(Policy(queue(200, lambda n: [0.6 if n <= 100 else 0.1]), [0] * 200))
+
+
+@pytest.mark.parametrize("size", [30, 45, 50, 100])
+def test_a_queue_that_gives_up_when_full(size):
+    problem = Problem(queue(size, lambda _: [0.1, 0.6]), minimize="queue", subject_to="speed<=0.3")
+    solution = solve(problem)
+    parts = draws(solution.policy)
+    downs = [np.asarray(policy) @ [0.1, 0.6] for _, policy in parts]
+    assert sum(w * birth_and_death_mean(down) for (w, _), down in zip(parts, downs, strict=True)) == approx(
+        solution.objective, rel=1e-10
+    )
+    assert frontier(problem).objective_at(0.3) == approx(solution.objective, rel=1e-9)
+
+
+@pytest.mark.parametrize("size", [30, 45, 50])
+def test_a_discount_very_near_one(size):
+    model = queue(size, lambda _: [0.1, 0.6])
+    assert solve(Problem(model, minimize="queue", discount=1 - 1e-9)).objective * 1e-9 == approx(1, rel=1e-5)
+    problem = Problem(model, minimize="queue", subject_to="speed<=3e5", discount=0.999999)
+    assert frontier(problem).objective_at(3e5) == approx(solve(problem).objective, rel=1e-9)
+
+
+def test_a_long_corridor(monkeypatch):
+    monkeypatch.setattr(iteration, "MAX_ROUNDS", 10)
+    model = from_function(lambda n: {"back": [(1, max(n - 1, 0), {})], "on": [(1, min(n + 1, 99), {"r": n == 99})]}, 0)
+    assert solve(Problem(model, maximize="r", discount=0.99)).objective == approx(0.99**99 / 0.01)
