@@ -40,7 +40,7 @@ def _is_installed() -> bool:
 
 
 def _install(extra: str) -> None:
-    print(f"Setting up {VENV}; this happens once.", file=sys.stderr)
+    print(f"Setting up {VENV}; this happens once, and takes a minute or two.", file=sys.stderr)
     steps = [] if PYTHON.exists() else [[sys.executable, "-m", "venv", str(VENV)]]
     steps.append([str(PYTHON), "-m", "pip", "install", "--editable", f"{ROOT}[{extra}]" if extra else str(ROOT)])
     for step in steps:

@@ -1,20 +1,26 @@
 """Judge a user's policy against the optimum."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..core import tolerances
+from ..core.arrays import Floats
+from ..core.errors import InputError
 from ..core.policy import draws
+from ..lp.iteration import PolicyIteration, lagrangian
+from .channel import is_number
 from .link import Link
 from .model import ACTIONS, link_states
 from .policy import FUNCTION_AGES, LinkPolicy, evaluate_on
+from .solver import LinkSolution, continued
 
 
 @dataclass(frozen=True)
 class Mistake:
-    """In `state` the policy takes `chosen`, which costs `regret` more than `best` at the price η*.
+    """In `state` the policy takes `chosen`, which costs `regret` more than `best` at the audit's price.
 
     `share` is how much of the time that happens, so share × regret is what it adds to the Lagrangian.
     """
@@ -34,38 +40,41 @@ class Audit:
     rate: float
     keeps_budget: bool
     gap: float
+    multiplier: float
+    """The price at which the actions were judged."""
     mistakes: tuple[Mistake, ...]
     """The costliest first; those in states that the policy never visits come last."""
 
     def __repr__(self) -> str:
-        budget = "keeps" if self.keeps_budget else "breaks"
+        seen = [mistake for mistake in self.mistakes if mistake.share > 0]
         lines = [
             f"objective {self.objective:.10g}, {self.gap:+.3g} from the optimum; "
-            f"rate {self.rate:.10g} {budget} the budget"
+            f"rate {self.rate:.10g} {'keeps' if self.keeps_budget else 'breaks'} the budget",
+            f"at the price η = {self.multiplier:.6g}, wrong actions cost "
+            f"{sum(m.share * m.regret for m in seen):.3g} in all" + ":" * bool(self.mistakes),
         ]
-        for mistake in self.mistakes[:5]:
+        for mistake in self.mistakes[:3]:
             lines.append(
                 f"  in {mistake.state} it takes {mistake.chosen}, but {mistake.best} is better "
                 f"by {mistake.regret:.3g} ({mistake.share:.3g} of the slots)"
             )
-        if len(self.mistakes) > 5:
-            rest = sum(mistake.share for mistake in self.mistakes[5:])
-            lines.append(f"  and in {len(self.mistakes) - 5} more states ({rest:.2g} of the slots in all)")
-        return "\n".join(lines)
+        return "\n".join(lines + ["  and more, as .mistakes lists"] * (len(self.mistakes) > 3))
 
 
-def audit(link: Link, policy: Any, cmax: float) -> Audit:
+def audit(link: Link, policy: Any, cmax: float, multiplier: float | None) -> Audit:
+    if multiplier is not None and not (is_number(multiplier) and 0 <= multiplier < math.inf):
+        raise InputError(f"a multiplier must be 0 or more, not {multiplier!r}")
     optimum = link.solve(cmax)
     table = LinkPolicy.of(policy, link, ages=max(FUNCTION_AGES, optimum.age_cap))
-    # Next to its cap a model distorts the choices, so judge with one that goes well past the ages judged.
+    price = optimum.multiplier if multiplier is None else float(multiplier)
     judged = max(table.age_cap, optimum.age_cap)
-    judge = link.solve(cmax, age_cap=judged + optimum.age_cap)
-    placed, evaluation = evaluate_on(link, table, cap=judge.age_cap)
-    model, regrets = placed.model, judge.reduced_costs
+    cap, gain, regrets = _regrets(optimum, price, judged)
+    placed, evaluation = evaluate_on(link, table, cap=cap)
+    model = placed.model
     age = link_states(model).coordinates[0][model.pair_state]
 
     taken = sum(weight * stationary.probabilities for weight, stationary in draws(placed)) > 0
-    noise = tolerances.CERTIFICATE * (abs(judge.gain) + np.abs(model.costs[judge.problem.objective]))
+    noise = tolerances.CERTIFICATE * (abs(gain) + np.abs(model.costs[optimum.problem.objective]))
     shown = (age <= table.age_cap) | ((age <= judged) & (evaluation.occupation > 0))
     wrong = np.flatnonzero(taken & shown & (regrets > noise))
     wrong = wrong[np.argsort(-evaluation.occupation[wrong] * regrets[wrong], kind="stable")]
@@ -78,4 +87,16 @@ def audit(link: Link, policy: Any, cmax: float) -> Audit:
 
     objective, rate = (evaluation.values[name] for name in (link._penalty.name, link._budget))
     keeps = rate <= cmax * (1 + tolerances.CERTIFICATE)
-    return Audit(objective, rate, keeps, objective - optimum.objective, tuple(mistakes))
+    return Audit(objective, rate, keeps, objective - optimum.objective, price, tuple(mistakes))
+
+
+def _regrets(optimum: LinkSolution, multiplier: float, judged: int) -> tuple[int, float, Floats]:
+    """The cap, gain and reduced costs at a price. A cap distorts the choices near it, so it lies well past `judged`."""
+    link, weights, cap = optimum.link, lagrangian(multiplier), judged + optimum.age_cap
+    while True:
+        iteration = PolicyIteration(link.problem(optimum.cmax, age_cap=cap))
+        point = iteration.optimize(weights, iteration.evaluate(continued(optimum, iteration.model).choice))
+        late = point.chain.occupation[link_states(iteration.model).coordinates[0] == cap].sum()
+        if late <= tolerances.CERTIFICATE or link._penalty.ceiling < math.inf:
+            return cap, float(weights @ point.totals), point.regrets(weights)
+        cap *= 2

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
 from typing import Any, Literal
@@ -36,6 +36,8 @@ class Channel:
     transitions: tuple[tuple[float, ...], ...]
     errors: tuple[tuple[float, ...], ...]
     csi: Csi = "current"
+    ignored: bool = field(default=False, compare=False)
+    """Whether errors above 0 were given after a sure delivery, and left out."""
 
     @property
     def size(self) -> int:
@@ -90,6 +92,7 @@ def make_channel(transitions: Any, errors: Any, csi: Any) -> Channel:
         tuple(tuple(p / math.fsum(row) for p in row) for row in rows),
         tuple(row[:length] for row in lists),
         csi,
+        any(any(row[length:]) for row in lists),
     )
     if all(min(row) == 1 for row, share in zip(lists, channel.stationary, strict=True) if share > 0):
         raise InputError("the link never decodes: every error probability is 1, so the age grows for ever")

@@ -25,7 +25,7 @@ def link_frontier(link: Link, low: float, high: float, age_cap: int | None) -> F
     check_budget(link, high)
     check_range(low, high)
     sketch = outline_of(link, low)
-    work = sketch.threshold * (age_cap or sketch.cap) * (link.rmax + 1) * link._channel.size
+    work = sketch.threshold * sketch.cap * (link.rmax + 1) * link._channel.size
     if work > MAX_WORK:
         raise InputError(
             f"the frontier down to cmax {low:g} needs {work:.1e} ages × states, past the limit of "

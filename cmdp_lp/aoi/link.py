@@ -159,11 +159,14 @@ class Link:
 
         return dict(evaluate_on(self, policy)[1].values)
 
-    def audit(self, policy: Any, cmax: float) -> "Audit":
-        """Judge a policy, such as one from your own RVI, against the optimum."""
+    def audit(self, policy: Any, cmax: float, *, multiplier: float | None = None) -> "Audit":
+        """Judge a policy, such as one from your own RVI, against the optimum for `cmax`.
+
+        Its actions are judged at the price η*, or at `multiplier` if that is what your RVI was run with.
+        """
         from .audit import audit
 
-        return audit(self, policy, cmax)
+        return audit(self, policy, cmax, multiplier)
 
     @property
     def _budget(self) -> str:
@@ -176,10 +179,17 @@ class Link:
         return self._formula is not None and self._formula[2] == math.inf and self.rmax > 0
 
     @property
+    def _has_more_attempts(self) -> bool:
+        """Whether a user's policy may speak of attempts past `rmax`, which no packet reaches."""
+        return self._unlimited or not any(errors[-1] for errors in self._channel.errors)
+
+    @property
     def _warnings(self) -> list[str]:
+        if self._channel.ignored:
+            return [f"g({self.rmax}) = 0, so no packet gets further, and the errors after it were left out"]
         for errors in self._channel.errors:
             for r, (before, after) in enumerate(pairwise(errors), 1):
-                if after > before > 0:
+                if after > before * (1 + 1e-9) > 0:
                     return [
                         f"the errors rise from g({r - 1}) = {before:.4g} to g({r}) = {after:.4g}, which "
                         "combining should not allow; the list is solved as given"

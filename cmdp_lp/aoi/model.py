@@ -72,7 +72,9 @@ def check_link_size(channel: Channel, cap: float) -> None:
     attempts = len(channel.errors[0])
     remedy = "raise cmax, or lower rmax or the age cap"
     if cap > MAX_AGE_CAP:
-        raise InputError(f"the link needs ages up to {cap:.3g}, past the limit of {MAX_AGE_CAP:,}; {remedy}")
+        raise InputError(
+            f"the link needs ages up to {min(cap, 1e300):.3g}, past the limit of {MAX_AGE_CAP:,}; {remedy}"
+        )
     moves = np.count_nonzero(channel.transitions)
     check_size(cap * attempts * channel.size, cap * (5 * attempts - 2) * moves, remedy)
 

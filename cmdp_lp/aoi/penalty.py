@@ -54,19 +54,24 @@ class Penalty:
         """The first age from which the cost no longer changes, if there is one."""
         if self.above is not None:
             return self.above + 1
-        if self.ceiling == math.inf:
-            return None
-        low, high = 0, FAR
+        return None if self.ceiling == math.inf else self.last_below(self.ceiling) + 1
+
+    def last_below(self, size: float, limit: int = FAR) -> int:
+        """The greatest age up to `limit` whose cost is below `size`; 0 if there is none."""
+        low, high = 0, limit + 1
         while high - low > 1:
             middle = (low + high) // 2
-            low, high = (low, middle) if self._at(middle) >= self.ceiling else (middle, high)
-        return high
+            low, high = (middle, high) if self(np.array([middle]))[0] < size else (low, middle)
+        return low
 
     def _at(self, age: int) -> float:
         assert self.function is not None
         try:
-            with np.errstate(over="ignore"):  # a float argument, since 2**age on an int would never return
-                value = float(self.function(age if age < 2**20 else float(age)))  # type: ignore[arg-type]
+            with np.errstate(over="ignore"):
+                try:  # a far age goes in as a float, since 2**age on an int would never return
+                    value = float(self.function(age if age < 2**12 else float(age)))  # type: ignore[arg-type]
+                except (TypeError, AttributeError):
+                    value = float(self.function(age))
         except OverflowError:
             return math.inf
         except (ArithmeticError, LookupError, TypeError, ValueError) as error:

@@ -1,6 +1,7 @@
 """A link's policy as a table over ages, independent of any age cap, and its exact evaluation."""
 
 import math
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -74,8 +75,16 @@ class LinkPolicy:
             if link is None:
                 raise InputError("a policy given as a function needs the link, to know the states")
             states = LinkStates(max(ages, link.rmax + 2), link.rmax, link._channel.size)
-            return cls(_from_mapping({state: policy(*state) for state in states})[None])
-        return cls(_from_array(policy, link is not None and link._channel.size > 1)[None])
+            try:
+                return cls(_from_mapping({state: policy(*state) for state in states})[None])
+            except LookupError as error:
+                raise InputError(
+                    f"the policy's function fails ({error!r}); it is asked about every age up to {states.cap}. "
+                    "If it looks up a table, give the table itself"
+                ) from error
+        if isinstance(policy, str | os.PathLike):
+            raise InputError("to use a policy's file, read it with cmdp_lp.formats.load_policy")
+        return cls(_from_array(policy, link)[None])
 
     @classmethod
     def threshold(cls, age: float) -> Self:
@@ -101,8 +110,7 @@ class LinkPolicy:
                 f"the policy is for rmax = {known - 1}, and does not say what to do after more attempts; "
                 f"the link has rmax = {link.rmax}"
             )
-        ends_surely = not any(errors[-1] for errors in link._channel.errors)
-        if known > attempts and table[:, :, attempts, :, RETRANSMIT].any() and not (ends_surely or link._unlimited):
+        if known > attempts and table[:, :, attempts, :, RETRANSMIT].any() and not link._has_more_attempts:
             raise InputError(f"the policy retransmits more often than the link's rmax = {link.rmax} allows")
         column = np.arange(attempts)
         table = table[:, :, np.where(column < known, column, 0)]
@@ -183,7 +191,7 @@ def _from_mapping(policy: Mapping[Any, Any]) -> Floats:
     if not keys or not all(isinstance(key, tuple) and len(key) == len(keys[0]) in (2, 3) for key in keys):
         raise InputError("the policy's keys must be states: (age, attempts) or (age, attempts, channel)")
     cap, rmax, last_channel = (*(int(max(part)) for part in zip(*keys, strict=True)), 0)[:3]
-    if cap < 1 or cap * (rmax + 1) * (last_channel + 1) > tolerances.MAX_STATES:
+    if min(key[0] for key in keys) < 1 or cap * (rmax + 1) * (last_channel + 1) > tolerances.MAX_STATES:
         raise InputError(f"the policy's ages must run from 1, within the limit of {tolerances.MAX_STATES:,} states")
     states = LinkStates(cap, rmax, last_channel + 1)
     named = [(*state, 0)[: len(keys[0])] for state in states]
@@ -193,7 +201,8 @@ def _from_mapping(policy: Mapping[Any, Any]) -> Floats:
     return _on_grid(states, np.array([_probabilities(policy[state], state) for state in named]))
 
 
-def _from_array(policy: Any, fading: bool) -> Floats:
+def _from_array(policy: Any, link: Link | None) -> Floats:
+    fading = link is not None and link._channel.size > 1
     try:
         array = np.asarray(policy)
     except ValueError:
@@ -202,6 +211,13 @@ def _from_array(policy: Any, fading: bool) -> Floats:
     if not 1 <= array.ndim <= 4 or not array.size or (probabilities and array.shape[-1] != 3):
         raise InputError("a policy as an array is ages × attempts of actions, or ages × attempts × 3 of probabilities")
     grid = array.reshape((*(*array.shape[: array.ndim - probabilities], 1, 1)[:3], -1))
+    if array.ndim == 2 and array.shape[1] == 3 and array.dtype.kind == "f" and np.allclose(array.sum(axis=1), 1):
+        raise InputError("the array looks like states × actions; give the Policy itself, or ages × attempts × 3")
+    if link is not None and grid.shape[1] > link.rmax + 1 and not link._has_more_attempts:
+        raise InputError(
+            f"the array has {grid.shape[1]} columns, but the link has attempts 0 to {link.rmax}; "
+            "its rows must be the ages, from 1"
+        )
     states = LinkStates(grid.shape[0], grid.shape[1] - 1, grid.shape[2])
     age, attempts, channel = states.coordinates
     cells = grid[age - 1, attempts, channel]

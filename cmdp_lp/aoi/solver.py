@@ -42,7 +42,7 @@ class LinkSolution(Solution):
 
 def solve_link(link: Link, cmax: float, subject_to: Constraints, age_cap: int | None, cold: bool) -> LinkSolution:
     constraints, penalties = _constraints(link, cmax, subject_to)
-    sketch = outline_of(link, cmax)
+    sketch = outline_of(link, min(limit.bound for limit in constraints if limit.name in ("transmissions", "energy")))
     if age_cap is not None:
         return _solve_at_users_cap(link, cmax, subject_to, sketch, age_cap, cold)
 
@@ -56,13 +56,16 @@ def solve_link(link: Link, cmax: float, subject_to: Constraints, age_cap: int | 
         if why is None:
             return solution
         previous = None if _gives_up(capped) else capped
-        cap = 2 * cap if previous is None else cap + max(cap // 20, 10, cap - int(sketch.threshold))
+        larger = 2 * cap if previous is None else cap + max(cap // 20, 10, cap - int(sketch.threshold))
+        cap = max(cap + 1, link._penalty.last_below(1e100, larger))
     raise NotCertifiedError(f"with ages up to {solution.age_cap} the policy is still not certified: {why}")
 
 
 def link_problem(link: Link, cmax: float, subject_to: Constraints, age_cap: int) -> Problem:
     if not (isinstance(age_cap, Integral) and age_cap >= 2):
-        raise InputError(f"the age cap must be a whole number from 2 up, not {age_cap!r}")
+        raise InputError(
+            f"the age cap must be a whole number from 2 up (or left out, for an automatic one), not {age_cap!r}"
+        )
     return _problem(link, *_constraints(link, cmax, subject_to), int(age_cap))
 
 
@@ -97,7 +100,10 @@ def _constraints(link: Link, cmax: float, subject_to: Constraints) -> tuple[list
     for limit in as_constraints(subject_to):
         if limit.sense != "<=":
             raise InputError(f"a link's constraints are upper bounds; write <= in place of {limit}")
-        if limit.name not in ("transmissions", link._budget, link._penalty.name):
+        if limit.name in ("transmissions", link._budget):
+            if limit.bound <= 0:
+                raise InputError(f"with {limit} nothing is ever delivered; give a bound above 0")
+        elif limit.name != link._penalty.name:
             try:
                 penalties.append(as_penalty(limit.name))
             except InputError:
@@ -137,12 +143,15 @@ def _lift(link: Link, cmax: float, capped: Solution, penalties: list[Penalty]) -
     else:
         values = uncapped(link, capped.policy, Evaluation(capped.values, capped.occupation), penalties).values
     objective = values[capped.problem.objective]
+    unsure = [limit.name for limit in capped.constraints if limit.bound * (1 + 1e-6) < values[limit.name] < 1e-12]
+    unsure += [capped.problem.objective] * (0 < objective < 1e-12)
+    notes = [f"{name} is below 1e-12, and so small a value is certified only to within that" for name in unsure]
     fields: dict[str, Any] = vars(capped) | {
         "objective": objective,
         "values": values,
         "bounds": (min(capped.bounds[0], objective), max(capped.bounds[1], objective)),
         "constraints": tuple(replace(limit, value=values[limit.name]) for limit in capped.constraints),
-        "warnings": tuple(link._warnings),
+        "warnings": (*link._warnings, *notes),
     }
     return LinkSolution(**fields, link=link, cmax=float(cmax), age_cap=cap, capped_objective=capped.objective)
 

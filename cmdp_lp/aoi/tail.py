@@ -79,16 +79,16 @@ def check_growth(penalty: Penalty, channel: Channel, clamp: bool) -> None:
     """Refuse a function that outgrows the best chance of delivery: every policy then costs infinity."""
     if penalty.function is None or penalty.ceiling < math.inf:
         return
-    values = penalty(np.arange(1, 4001))
-    values = values[values < 1e300]
-    survival = np.fromiter(best_survival(channel, clamp), float, len(values))
-    terms = np.log(values.clip(VANISHED)) + survival
-    quarter = len(terms) // 4
-    if not quarter or terms[-quarter:].max() >= terms[-2 * quarter : -quarter].max() - 1e-6 > -math.inf:
-        rate = math.exp(survival[-1] / len(values)) if quarter else math.nan
+    survival = np.fromiter(best_survival(channel, clamp), float, 5040)
+    if survival[-1] == -math.inf:
+        return
+    decay = (survival[-1] - survival[2519]) / 2520  # a stretch that most periods of a channel divide
+    last = max(2, penalty.last_below(1e300))
+    half, whole = np.log(penalty(np.array([last // 2, last])).clip(VANISHED))
+    if (whole - half) / (last - last // 2) + decay >= -1e-9:
         raise InputError(
             f"the penalty grows too fast for this channel to have a finite optimum: at best the chance of "
-            f"still waiting shrinks by a factor of {rate:.3g} a slot, and the penalty outgrows that"
+            f"still waiting shrinks by a factor of {math.exp(decay):.3g} a slot, and the penalty outgrows that"
         )
 
 

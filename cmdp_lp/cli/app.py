@@ -56,7 +56,7 @@ def run(arguments: Sequence[str], app: App | None = None) -> int:
     try:
         return int((app or commands())(list(arguments), exit_on_error=False, print_error=False) or 0)
     except (CycloptsError, InputError) as error:
-        say("error", " ".join(str(error).split()))
+        say("error", " ".join(str(error).replace("--out requires an argument", "--out FILE is required").split()))
         return BAD_INPUT
     except MemoryError:
         say("error", "the problem is past the limit of this machine's memory; make it smaller")

@@ -26,8 +26,8 @@ Jobs = Annotated[int | None, Parameter(group=_WORKERS, help="Local processes. [d
 Scheduler = Annotated[str | None, Parameter(group=_WORKERS, help="Use the Dask scheduler at this address.")]
 
 
-def _flag(group: Group, text: str) -> Parameter:
-    return Parameter(group=group, help=text, allow_leading_hyphen=True)
+def _flag(group: Group, text: str, metavar: str = "NUMBER") -> Parameter:
+    return Parameter(group=group, help=text, allow_leading_hyphen=True, metavar=metavar)
 
 
 @Parameter(name="*")
@@ -39,12 +39,20 @@ class LinkFlags:
     lam: Annotated[str | None, _flag(_LINK, "λ in g(r) = p0·λ^r. [default: 0.5]")] = None
     rmax: Annotated[str | None, _flag(_LINK, "Most retransmissions of a packet, or inf. [default: 3]")] = None
     cmax: Annotated[str | None, _flag(_LINK, "The budget: transmissions per slot. [default: 0.4]")] = None
-    errors: Annotated[str | None, _flag(_LINK, "g(0),g(1),... or a table's file, in place of p0 and λ.")] = None
+    errors: Annotated[
+        str | None, _flag(_LINK, "g(0),g(1),... or a table's file, in place of p0 and λ.", "LIST|FILE")
+    ] = None
     snr: Annotated[str | None, _flag(_LINK, "Which SNR of the table, in dB.")] = None
-    errors_are: Annotated[str | None, _flag(_LINK, "conditional or cumulative, if the table does not say.")] = None
+    errors_are: Annotated[str | None, _flag(_LINK, "conditional or cumulative, if the table does not say.", "KIND")] = (
+        None
+    )
     age_cap: Annotated[str | None, _flag(_LINK, "auto, or the greatest age in the model. [default: auto]")] = None
-    at_rmax: Annotated[str | None, _flag(_LINK, "drop the packet, or clamp its counter. [default: drop]")] = None
-    penalty: Annotated[str | None, _flag(_LINK, "The cost of age: age, age^K or 'age>A'. [default: age]")] = None
+    at_rmax: Annotated[str | None, _flag(_LINK, "drop the packet, or clamp its counter. [default: drop]", "RULE")] = (
+        None
+    )
+    penalty: Annotated[str | None, _flag(_LINK, "The cost of age: age, age^K or 'age>A'. [default: age]", "COST")] = (
+        None
+    )
     retransmit_energy: Annotated[
         str | None, _flag(_LINK, "What a retransmission takes from the budget. [default: 1]")
     ] = None
@@ -64,10 +72,10 @@ class LinkFlags:
 @Parameter(name="*")
 @dataclass(frozen=True, kw_only=True)
 class ProblemFlags(LinkFlags):
-    minimize: Annotated[str | None, _flag(_MODEL, "The cost to minimize.")] = None
-    maximize: Annotated[str | None, _flag(_MODEL, "The reward to maximize.")] = None
+    minimize: Annotated[str | None, _flag(_MODEL, "The cost to minimize.", "NAME")] = None
+    maximize: Annotated[str | None, _flag(_MODEL, "The reward to maximize.", "NAME")] = None
     discount: Annotated[str | None, _flag(_MODEL, "A discount below 1. [default: the long-run average]")] = None
-    start: Annotated[str | None, _flag(_MODEL, "The start state. [default: the file's]")] = None
+    start: Annotated[str | None, _flag(_MODEL, "The start state. [default: the file's]", "STATE")] = None
 
     def subject(self, file: Path | None) -> Scenario | Problem:
         return self.scenario(file) if is_link(file) else self.problem(self.model(file))
@@ -83,7 +91,10 @@ class ProblemFlags(LinkFlags):
     def model(self, file: Path | None) -> CMDP:
         assert file is not None
         for name in self.settings().keys() - {"subject_to"}:
-            raise InputError(f"--{name.replace('_', '-')} applies to a link, not to the model in {file}")
+            raise InputError(
+                f"--{name.replace('_', '-')} applies to a link, but {file} stands where a model's file goes; "
+                "give an error table as --errors FILE, and a list with commas"
+            )
         return read_model(file, start=self.start)
 
     def problem(self, model: CMDP) -> Problem:

@@ -1,5 +1,6 @@
 """The commands that play a link slot by slot: simulate and learn. They load Numba only when run."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -74,6 +75,8 @@ def simulate(
             left, right = figure.subplots(1, 2, width_ratios=[2, 1])
             plot_path(result.path, left)
             plot_age_distribution(result, right)
+    if flags.cmax is not None and result.rate - 4 * result.rate_error > scenario.cmax:
+        notes = (*notes, f"the policy's rate of {result.rate:.4g} breaks the budget of {scenario.cmax:g}")
     more = {"age_distribution": result.age_distribution, "path": vars(result.path)}
     heading = [
         ("Link", link),
@@ -193,5 +196,12 @@ def _print(
         (link._budget, result.rate, result.rate_error),
     )
     for k, (name, mean, error) in enumerate(measured):
-        rows.append([name, f"{mean:.6g}", f"{error:.2g}", f"{exact[k]:.6g}" if exact else ""])
+        rows.append(
+            [
+                name,
+                f"{mean:.6g}",
+                f"{error:.2g}" if math.isfinite(error) else "unknown",
+                f"{exact[k]:.6g}" if exact else "",
+            ]
+        )
     print(columns(heading), columns(rows), sep="\n\n")

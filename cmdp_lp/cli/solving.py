@@ -1,6 +1,7 @@
 """The commands that work on any problem: solve, frontier, report and export."""
 
 import math
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +9,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from .. import formats
+from ..aoi.model import link_states
 from ..aoi.solver import check_budget
 from ..core.errors import InputError
 from ..core.problem import Problem
@@ -130,9 +132,9 @@ def report(
         high = min(max(1.0, link.retransmit_energy), 4 * max(bound, low)) if high is None else high
     else:
         check_reportable(subject.model)
-        bound, title = subject.constraints[0].bound, f"The model {file.name if file else ''}"
+        title = f"The model {file.name if file else ''}"
     curve = _trace(subject, low, high)
-    write_report(curve, out, bound=bound, title=title)
+    write_report(curve, out, title=title)
     warn(curve.warnings)
     _wrote(out, json)
 
@@ -156,6 +158,8 @@ def export(
         model = flags.model(file)
         formats.export(flags.problem(model) if flags.minimize or flags.maximize else model, out)
         warn(model.warnings)
+        if out.suffix.lower() not in (".mps", ".lp") and (flags.subject_to or flags.discount):
+            say("warning", f"{out} holds the model only, not its objective, constraints or discount")
     _wrote(out, json)
 
 
@@ -164,13 +168,15 @@ def _wrote(path: Path, json: bool) -> None:
 
 
 def _with_one_constraint(file: Path | None, flags: ProblemFlags) -> Scenario | Problem:
-    subject = flags.subject(file)
+    bare = [text if re.search("[<>≤≥]", text) else f"{text}<=0" for text in flags.subject_to or ()]
+    subject = replace(flags, subject_to=bare or None).subject(file)  # the bound itself plays no part
     if isinstance(subject, Scenario) and subject.subject_to:
         raise InputError(
-            "a frontier needs exactly one constraint, and on a link that is the budget; leave out the others"
+            "a frontier needs exactly one constraint, and on a link that is the budget; "
+            "remove subject-to from the flags and the file"
         )
     if isinstance(subject, Problem) and len(subject.constraints) != 1:
-        raise InputError("a frontier needs exactly one constraint; give it as --subject-to 'NAME<=B'")
+        raise InputError("a frontier needs exactly one constraint; give it as --subject-to NAME, or 'NAME>=B'")
     return subject
 
 
@@ -180,4 +186,5 @@ def _trace(subject: Scenario | Problem, low: float | None, high: float | None) -
     assert low is not None
     link, notes = subject._link()
     curve = link.frontier(low, high, age_cap=subject.age_cap)
-    return replace(curve, warnings=(*notes, *curve.warnings))
+    problem = link.problem(subject.cmax, age_cap=link_states(curve.problem.model).cap)
+    return replace(curve, problem=problem, warnings=(*notes, *curve.warnings))

@@ -1,6 +1,8 @@
 """The errors that the library raises on purpose. Each maps to one exit code of the command."""
 
 from collections.abc import Mapping
+from types import UnionType
+from typing import get_args
 
 
 class CMDPError(Exception):
@@ -25,3 +27,10 @@ class InfeasibleError(CMDPError):
     def __init__(self, message: str, nearest: Mapping[str, float] | None = None) -> None:
         super().__init__(message)
         self.nearest = dict(nearest or {})
+
+
+def expect(value: object, kind: type | UnionType, remedy: str) -> None:
+    """Refuse an argument of the wrong kind before it fails somewhere obscure."""
+    if not isinstance(value, kind):
+        names = " or ".join(item.__name__ for item in get_args(kind) or [kind])  # type: ignore[union-attr]
+        raise InputError(f"expected a {names}, not a {type(value).__name__}; {remedy}")

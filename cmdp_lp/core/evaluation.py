@@ -8,7 +8,7 @@ import numpy as np
 from . import tolerances
 from .arrays import Floats
 from .chain import Chain
-from .errors import NotCertifiedError
+from .errors import NotCertifiedError, expect
 from .policy import Mixture, Policy, draws
 
 
@@ -22,6 +22,7 @@ class Evaluation:
 
 def evaluate(policy: Policy | Mixture, *, discount: float | None = None) -> Evaluation:
     """Long-run averages by a sparse solve, or with `discount` the discounted sums."""
+    expect(policy, Policy | Mixture, "make one with Policy(model, choices), or use link.evaluate")
     model = policy.model
     occupation = np.zeros(model.num_pairs)
     for weight, stationary in draws(policy):

@@ -196,7 +196,7 @@ class CMDP:
         if miss[worst] > tolerances.ROW_SUM:
             raise InputError(
                 f"the probabilities of {self._describe(worst)} sum to {sums[worst]:.10g}, not 1; "
-                "add the missing successor, or give at least six digits"
+                "a row must list every successor of one pair, to at least six digits"
             )
         if miss[worst] > tolerances.TIE:
             self.warnings = (

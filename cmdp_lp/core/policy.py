@@ -56,7 +56,7 @@ class Policy(Mapping[Any, dict[Any, float]]):
         try:
             return self._row(self.model.index(state))
         except InputError:
-            raise KeyError(state) from None
+            raise KeyError(f"no state {state!r}; the states are like {self.model.states[0]!r}") from None
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self.model.states)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
@@ -12,7 +12,7 @@ import numpy as np
 
 from . import tolerances
 from .arrays import Floats
-from .errors import InputError
+from .errors import InputError, expect
 from .model import CMDP, Start
 
 
@@ -53,8 +53,12 @@ Constraints = str | Constraint | Iterable[str | Constraint]
 
 
 def as_constraints(given: Constraints) -> tuple[Constraint, ...]:
-    items = [given] if isinstance(given, str | Constraint) else given
-    return tuple(item if isinstance(item, Constraint) else Constraint.parse(item) for item in items)
+    items = [given] if isinstance(given, str | Constraint | Mapping) else given or ()
+    return tuple(item if isinstance(item, Constraint) else Constraint.parse(str(item)) for item in items)
+
+
+def expect_problem(problem: object) -> None:
+    expect(problem, Problem, "make one with Problem(model, minimize=...) or link.problem(cmax)")
 
 
 class Problem:
@@ -73,6 +77,7 @@ class Problem:
         discount: float | None = None,
         start: Start | None = None,
     ) -> None:
+        expect(model, CMDP, "build one with cmdp_lp.formats, or use link.problem(cmax)")
         objective = maximize if minimize is None else minimize
         if objective is None or (minimize is not None and maximize is not None):
             raise InputError(f"name one cost to minimize or one to maximize; the model has {', '.join(model.costs)}")

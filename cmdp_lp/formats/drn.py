@@ -114,7 +114,9 @@ def _read_body(lines: _Lines, header: dict[str, str], start: Start | None) -> CM
                 if int(name) != len(first_pair):
                     raise ValueError(f"state {len(first_pair)} should come next")
                 rewards, flags = split("".join(others))
-                initial += [len(first_pair)] * ("init" in re.sub(r'"[^"]*"', "", flags).split())
+                if "[" in (flags := re.sub(r'"[^"]*"', "", flags)):
+                    raise ValueError("a state's rewards come right after its number")
+                initial += [len(first_pair)] * ("init" in flags.split())
                 first_pair.append(len(labels))
                 state_rewards.append(rewards)
             elif line and not line.startswith("//"):

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -19,8 +20,17 @@ FEW_TRIALS = 30
 _ATTEMPT = re.compile(r"(harq_)?(attempts?|rounds?|transmissions?|tx|r|retransmissions?|retx)(_(number|index|no))?")
 _SNR = re.compile(r"(si?nr|e[bs]_?n[o0])(_?db)?")
 _TRIALS = re.compile(r"(n_|num_|round_)?(trials?|blocks|packets|frames)")
-_ERRORS = re.compile(r"(n_|num_|block_)?(errs?|errors?|failures)")
-_RATE = re.compile(r"(\w+_)?(bler|per|fer|errs?|errors?|prob|probability|failure|g|p|pe)(_(rate|prob|probability|r))?")
+_COUNT_WORDS = {"err", "errs", "error", "errors", "failures"}
+_ERROR_WORDS = _COUNT_WORDS | {"bler", "per", "fer", "failure", "g", "pe"}
+_KINDS: dict[str, Kind] = {
+    "residual": "cumulative", "cumulative": "cumulative", "cum": "cumulative",
+    "conditional": "conditional", "cond": "conditional",
+}  # fmt: skip
+_OTHER_WORDS = {
+    "block", "packet", "frame", "tb", "harq", "decoding", "rate", "ratio", "p", "prob", "probability", "pct", "percent",
+    "n", "num", "number", "count", "of", "r", "tx", "round", "attempt", "mean", "avg", "measured",
+}  # fmt: skip
+"""A column holds errors only if its name has no word outside these sets: not `residual_ber`, say."""
 
 
 @dataclass(frozen=True)
@@ -67,11 +77,10 @@ def listed_snrs(path: PathLike) -> list[float]:
 def _read(path: PathLike) -> Table:
     def is_header(keys: list[str]) -> bool:
         stems = [re.sub(r"_?\d+$", "", key) for key in keys]
-        alone = sum(map(bool, keys)) == 1 and max(map(len, keys)) < 20
-        placed = alone or stems != keys or _find(_ATTEMPT, keys) or _find(_SNR, keys) or _find(_TRIALS, keys)
-        return bool(placed and (_find(_RATE, stems) or _find(_ERRORS, stems) or any(map(_named_kind, keys))))
+        placed = sum(map(bool, keys)) == 1 or stems != keys or any(_find(p, keys) for p in (_ATTEMPT, _SNR, _TRIALS))
+        return placed and any(map(_holds_errors, stems))
 
-    expected = "attempt with error, residual_bler, or errors and trials; or snr with err0, trials0, err1, ..."
+    expected = "a column attempt, with error, residual_bler, or errors and trials; or snr, with err0, trials0, ..."
     return read_table(path, is_header, expected)
 
 
@@ -79,10 +88,17 @@ def _find(pattern: re.Pattern[str], keys: list[str]) -> str | None:
     return next((key for key in keys if pattern.fullmatch(key)), None)
 
 
+def _words(key: str) -> set[str]:
+    return set(re.findall(r"[^\W\d_]+", key))
+
+
+def _holds_errors(key: str) -> bool:
+    words = _words(key) - _OTHER_WORDS
+    return bool(words) and words <= _ERROR_WORDS | _KINDS.keys()
+
+
 def _named_kind(key: str) -> Kind | None:
-    if re.search(r"(^|_)(residual|cumulative|cum)(_|\d|$)", key):
-        return "cumulative"
-    return "conditional" if re.search(r"(^|_)(conditional|cond)(_|\d|$)", key) else None
+    return next((kind for word, kind in _KINDS.items() if word in _words(key)), None)
 
 
 def _rows_at(table: Table, snr: float | None) -> list[int]:
@@ -134,24 +150,27 @@ def _down(table: Table, rows: list[int], errors_are: Kind | None) -> list[_Round
         number = {row: table.count(row, attempt) for row in rows}
         rows = sorted(rows, key=number.__getitem__)
         where = f"lines {table.lines[min(rows)]} to {table.lines[max(rows)]}: the attempts"
+        if len(set(number.values())) < len(rows):
+            for key in set(table.keys) - {attempt, column, trials}:
+                if 1 < len({table.cell(row, key) for row in rows}) < len(rows):
+                    raise InputError(f"its attempts repeat, once for each {key}; keep the rows of one {key}")
         _check_numbering([number[row] for row in rows], where)
         if re.search("retx|retransmission", attempt) and number[rows[0]]:
             raise InputError("its retransmissions begin at 1; add a row 0 for the first transmission")
-    elif len(rows) > 1 and _find(_SNR, table.keys):
+    elif len(rows) > 1 and set(table.keys) - {column, trials}:
         raise InputError(
-            f"lines {table.lines[rows[0]]} and {table.lines[rows[1]]} have the same SNR and no attempt column"
+            f"lines {table.lines[rows[0]]} and {table.lines[rows[1]]} are both candidates: "
+            "if the rows are attempts, add a column attempt; otherwise keep one row for each SNR"
         )
     return [_Round(row, column, trials) for row in rows]
 
 
 def _columns(keys: list[str], errors_are: Kind | None) -> tuple[str | None, str | None]:
     """The column of errors, and of trials if it holds counts. Counts say the most, so they come first."""
-    errors, trials = _find(_ERRORS, keys), _find(_TRIALS, keys)
-    if errors and trials:
-        return errors, trials
-    rates = [
-        key for key in keys if (_RATE.fullmatch(key) or _ERRORS.fullmatch(key) or _named_kind(key)) and key != "dci_err"
-    ]
+    rates, trials = [key for key in keys if _holds_errors(key)], _find(_TRIALS, keys)
+    counts = [key for key in rates if _words(key) & _COUNT_WORDS and not _words(key) & {"rate", "prob", "probability"}]
+    if len(counts) == 1 and trials:
+        return counts[0], trials
     for kind in (errors_are or "conditional", "conditional", "cumulative"):
         rates = [key for key in rates if _named_kind(key) == kind] or rates
     if len(rates) > 1:
@@ -177,7 +196,7 @@ def _figures(table: Table, at: _Round) -> tuple[float, int | None] | None:
     elif not text or text.lower() in ("nan", "-nan", "n/a"):
         return None
     else:
-        rate = table.number(at.row, at.errors)
+        rate = table.probability(at.row, at.errors)
         if not 0 <= rate <= 1:
             raise InputError(
                 f"line {table.lines[at.row]}: the error {text} is not between 0 and 1; "
@@ -193,41 +212,59 @@ def _errors(table: Table, rounds: list[_Round], errors_are: Kind | None) -> tupl
     rates, trials, notes = list[float](), list[int | None](), []
     for at in rounds:
         if (figures := _figures(table, at)) is None:
+            lack = "has no trials" if at.trials or "/" in table.cell(at.row, at.errors) else "has no value"
             if not rates:
-                raise InputError(f"line {table.lines[at.row]}: the first attempt has no trials, so nothing is known")
-            notes.append(f"transmission {len(rates) + 1} has no trials, so the list ends at rmax = {len(rates) - 1}")
+                raise InputError(f"line {table.lines[at.row]}: the first attempt {lack}, so nothing is known")
+            notes.append(
+                f"transmission {len(rates) + 1} {lack}, so the list ends before it, at rmax = {len(rates) - 1}"
+            )
             break
         rates.append(figures[0])
         trials.append(figures[1])
 
-    if _kind(table, rounds[0], rates, trials, errors_are) == "cumulative":
+    kind = _stated_kind(table, rounds[0], errors_are, alone=len(rates) == 1)
+    if kind == "cumulative":
         before = [1.0, *rates]
-        for at, earlier, rate in zip(rounds, before, rates, strict=False):
-            if rate > earlier:
-                raise InputError(
-                    f"line {table.lines[at.row]}: a cumulative error cannot rise, as {earlier:g} to {rate:g}"
-                )
         trials = [n and round(n * earlier) for n, earlier in zip(trials, before, strict=False) if earlier]
-        rates = [rate / earlier for rate, earlier in zip(rates, before, strict=False) if earlier]
+        rates = from_cumulative(rates, [f"line {table.lines[at.row]}: " for at in rounds])
+    elif kind is None and _could_be_cumulative(rates, [count or 0 for count in trials]):
+        notes.append(
+            "a round has more trials than the one before had errors. The counts were read as conditional; "
+            "if each round counts all packets, give --errors-are cumulative"
+        )
     for r, count in enumerate(trials):
         if count is not None and count < FEW_TRIALS:
             notes.append(f"g({r}) = {rates[r]:.3g} rests on only {count} trial{'s' * (count != 1)}")
     return rates, notes
 
 
-def _kind(table: Table, first: _Round, rates: list[float], trials: list[int | None], given: Kind | None) -> Kind:
+def _could_be_cumulative(rates: list[float], trials: list[int]) -> bool:
+    """Conditional counts shrink to the errors of the round before, and cumulative rates never rise."""
+    grows = any(after > round(rate * count) for rate, count, after in zip(rates, trials, trials[1:], strict=False))
+    return grows and rates == sorted(rates, reverse=True)
+
+
+def from_cumulative(residuals: Sequence[float], places: Sequence[str] = ()) -> list[float]:
+    """g(r) = F(r)/F(r − 1), up to the first F of 0. `places` say where each figure stands, for a message."""
+    before = [1.0, *residuals]
+    for r, residual in enumerate(residuals):
+        if residual > before[r]:
+            raise InputError(
+                f"{''.join(places[r : r + 1])}a cumulative error cannot rise, as {before[r]:g} to {residual:g}"
+            )
+    return [residual / earlier for residual, earlier in zip(residuals, before, strict=False) if earlier]
+
+
+def _stated_kind(table: Table, first: _Round, given: Kind | None, *, alone: bool) -> Kind | None:
+    """What the column's name or the user says; None for counts or a plain `error`, which are conditional."""
     title, named = table.titles[table.keys.index(first.errors)], _named_kind(first.errors)
     if named and given and named != given:
         raise InputError(f"the column {title!r} says that it is {named}, but --errors-are says {given}")
-    if kind := named or given:
-        return kind
-    # Conditional counts shrink to the errors of the round before. Equal counts could be either kind.
-    level = len(rates) > 1 and trials[0] and len(set(trials)) == 1 and min(rates[:-1]) < 1
-    plain = first.trials or re.fullmatch(r"(err|error|errors|g|g_r|error_prob|error_probability)_?\d*", first.errors)
-    if len(rates) == 1 or (plain and not level):
-        return "conditional"
-    doubt = "every attempt has the same number of trials, so they" if level else f"the errors in {title!r}"
+    words = _words(first.errors)
+    plain = first.trials or (words & {*_COUNT_WORDS, "g"} and not words & {"rate", "ratio", "block", "packet", "frame"})
+    if named or given or alone or plain:
+        return named or given
     raise InputError(
-        f"{doubt} could be conditional (given that the earlier attempts failed) or cumulative (of all "
-        "packets); say which with --errors-are conditional or --errors-are cumulative"
+        f"the errors in {title!r} could be conditional (given that the earlier attempts failed) or cumulative "
+        "(of all packets); say which with --errors-are conditional or --errors-are cumulative"
     )

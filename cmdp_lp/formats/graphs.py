@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..core.errors import InputError, expect
 from ..core.evaluation import chain_of
 from ..core.model import CMDP, Start
 from ..core.policy import Policy
@@ -19,22 +19,28 @@ if TYPE_CHECKING:
 def from_graph(graph: "networkx.DiGraph", costs: Iterable[str], *, start: Start | None = None) -> CMDP:
     """Nodes are states, and each edge has an `action`, a `probability` and the attributes named in `costs`.
 
-    An edge with no `action` is the action of moving to its end; its `probability` is 1 unless given.
-    A cost may also stand on a node, and is then charged in that state. The default start is the first node.
+    An edge with neither is a sure move, named after its end. Edges with a `probability` and no `action`
+    make up one action, "go". A cost may stand on the nodes instead, and is then charged in each state.
+    The default start is the first node.
     """
     if not hasattr(graph, "out_edges") or not len(graph):
         raise InputError("the graph must be a DiGraph or MultiDiGraph with at least one node")
     names = [costs] if isinstance(costs, str) else list(costs)
-    present = {key for *_, data in (*graph.edges(data=True), *graph.nodes(data=True)) for key in data}
+    edges, nodes = list(graph.edges(data=True)), list(graph.nodes(data=True))
     for name in names:
-        if name not in present:
+        carriers = [items for items in (edges, nodes) if any(name in item[-1] for item in items)]
+        if not carriers:
             raise InputError(f"no edge or node of the graph has the attribute {name!r}")
+        for *where, _ in (item for items in carriers for item in items if name not in item[-1]):
+            raise InputError(f"{name!r} is missing at {' -> '.join(map(repr, where))}; give it there too, if only as 0")
 
     def step(node: Hashable) -> dict[Any, list[Outcome]]:
         choices: dict[Any, list[Outcome]] = {}
         for _, end, data in graph.out_edges(node, data=True):
             charged = {name: data.get(name, 0) + graph.nodes[node].get(name, 0) for name in names}
-            choices.setdefault(data.get("action", end), []).append((data.get("probability", 1), end, charged))
+            chance = next((data[key] for key in ("probability", "prob", "p") if key in data), None)
+            action = data.get("action", end if chance is None else "go")
+            choices.setdefault(action, []).append((1 if chance is None else chance, end, charged))
         if not choices:
             raise InputError(f"state {node!r} has no action; if the process ends there, give it a self-loop")
         return choices
@@ -50,8 +56,7 @@ def to_graph(policy: Policy) -> "networkx.DiGraph":
     """
     import networkx
 
-    if not isinstance(policy, Policy):
-        raise InputError("a draw at the start has no single chain; take one of its policies")
+    expect(policy, Policy, "give a solution's policy, or one of the policies of a draw")
     model, chain = policy.model, chain_of(policy)
     states = list(model.states)
     classes: list[set[Any]] = [set() for _ in chain.references]

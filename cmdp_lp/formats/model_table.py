@@ -20,12 +20,12 @@ def read_model_table(path: PathLike) -> CMDP:
     table = read_table(
         path,
         lambda keys: all(_column(keys, name) for name in COLUMNS),
-        "state, action, next, probability and a column for each cost",
+        "state, action, next, probability and the costs (a link's error table goes with --errors)",
         text_keys=("state", "action", "next", *_ALSO["next"]),
     )
     columns = [_column(table.keys, name) for name in COLUMNS]
     names, source, target, warnings = _states(table, table.texts("state"), table.texts(columns[2]))
-    chance, written = table.numbers(columns[3]), table.texts("action")
+    chance, written = table.probabilities(columns[3]), table.texts("action")
     pair, pairs, actions = _pairs(source, written)
     if (np.abs(np.bincount(pair, chance) - 1) > tolerances.ROW_SUM).any():  # perhaps Run and run are one action
         first = {_loosely(action): action for action in reversed(written)}
@@ -132,6 +132,10 @@ def _states(table: Table, sources: list[str], targets: list[str]) -> tuple[list[
                     f"(it may stay put), or correct its name: {suggest(name, names[:1000])}"
                 )
             index[name] = index[alike[0]]
+            warnings.append(f"line {table.lines[targets.index(name)]}: {name!r} was read as the state {alike[0]!r}")
+    for name in set(names) - reached:
+        if name.startswith("#"):
+            raise InputError(f"line {table.lines[sources.index(name)]}: a row cannot be commented out; delete it")
     return names, [index[name] for name in sources], [index[name] for name in targets], warnings[:3]
 
 

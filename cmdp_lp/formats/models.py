@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from ..core.errors import InputError
+from ..core.errors import InputError, expect
 from ..core.model import CMDP, Start
 from ..core.problem import Problem
 from ..lp import highs, program
@@ -31,6 +31,7 @@ def read_model(path: PathLike, *, start: Start | None = None) -> CMDP:
 
 def export(source: CMDP | Problem, path: PathLike) -> None:
     """Write the model as `.csv`, `.drn`, `.drn.gz` or `.umb`, or a problem's LP as `.mps` or `.lp`."""
+    expect(source, CMDP | Problem, "the call is export(model, path), and a link gives link.problem(cmax)")
     model, name = source.model if isinstance(source, Problem) else source, Path(path).name.lower()
     if isinstance(source, Problem) and (model.start > 0).sum() > 1 and program.whole(source).form == "single":
         # The files hold one start state, and here the optimum is the same from each.

@@ -14,7 +14,7 @@ import numpy as np
 from ..aoi.model import ACTIONS, LinkStates
 from ..aoi.policy import LinkPolicy
 from ..core import tolerances
-from ..core.errors import InputError
+from ..core.errors import InputError, expect
 from ..core.model import CMDP
 from ..core.policy import Mixture, Policy, draws
 from .files import PathLike, write_text
@@ -34,6 +34,7 @@ def check_policy_name(path: PathLike) -> None:
 
 def save_policy(policy: Policy | Mixture | LinkPolicy, path: PathLike) -> None:
     """Write a policy as `.csv` or `.json`."""
+    expect(policy, Policy | Mixture | LinkPolicy, "the call is save_policy(solution.policy, path)")
     check_policy_name(path)
     if isinstance(policy, LinkPolicy) or isinstance(policy.model.states, LinkStates):
         table = LinkPolicy.of(policy)
@@ -94,9 +95,10 @@ def _general_rows(policy: Policy) -> Iterator[list[Any]]:
 
 
 def _json_table(path: PathLike) -> Table:
+    text, _ = decode(read_bytes(path))
     try:
-        content = json.loads(decode(read_bytes(path))[0])
-    except (json.JSONDecodeError, RecursionError) as error:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
         raise InputError(f"it is not JSON ({error})") from None
     if not isinstance(content, dict) or not {"format", "columns", "rows"} <= set(content):
         raise InputError("it is not a saved policy, which has the keys format, columns and rows")
@@ -129,7 +131,7 @@ def _draws(table: Table) -> tuple[tuple[float, ...], list[list[int]]]:
 
 def _link_rows_by_state(table: Table, parts: list[list[int]]) -> Iterator[dict[Any, dict[str, float]]]:
     states = list(zip(*(table.counts(key) for key in ("age", "attempts", "channel") if key in table.keys), strict=True))
-    chances = np.column_stack([table.numbers(action) for action in ACTIONS])
+    chances = np.column_stack([table.probabilities(action) for action in ACTIONS])
     for row in np.flatnonzero((np.abs(chances.sum(axis=1) - 1) > tolerances.ROW_SUM) | (chances.min(axis=1) < 0))[:1]:
         raise InputError(f"line {table.lines[row]}: the probabilities must be at least 0 and sum to 1")
     for rows in parts:
@@ -156,7 +158,9 @@ def _choices(table: Table, parts: list[list[int]], model: CMDP) -> Iterator[dict
         dict(zip(texts, names, strict=True))
         for texts, names in zip(labels(model), (model.states, model.actions), strict=True)
     ]
-    cells = list(zip(table.texts("state"), table.texts("action"), table.numbers("probability").tolist(), strict=True))
+    cells = list(
+        zip(table.texts("state"), table.texts("action"), table.probabilities("probability").tolist(), strict=True)
+    )
     for rows in parts:
         choices: dict[Any, dict[Any, float]] = {}
         for row in rows:

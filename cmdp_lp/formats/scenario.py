@@ -8,12 +8,12 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Self
 
-from ..aoi.channel import check_rmax, is_number
+from ..aoi.channel import check_rmax, is_number, make_channel
 from ..aoi.link import Link
 from ..aoi.solver import LinkSolution
 from ..core.errors import InputError
 from ..core.model import suggest
-from .error_table import read_errors
+from .error_table import from_cumulative, read_errors
 from .files import PathLike
 from .numbers import read_number
 from .reading import decode, naming, read_bytes
@@ -55,12 +55,15 @@ class Scenario:
         with naming(path):
             text, warnings = decode(read_bytes(path))
             try:
-                settings = _keyed(tomllib.loads(text.replace("\u00a0", " ")), SETTINGS)
-            except (tomllib.TOMLDecodeError, RecursionError) as error:
+                content = tomllib.loads(text.replace("\u00a0", " "))
+            except (ValueError, RecursionError) as error:
                 raise InputError(f"it is not valid TOML: {error}{_hint(text, str(error))}") from None
-            if not settings:
+            if not content:
                 raise InputError("it holds no settings")
-            return cls(_notes=tuple(warnings))._updated(settings, Path(path).parent)
+            scenario = cls(_notes=tuple(warnings))._updated(_keyed(content, SETTINGS), Path(path).parent)
+            if scenario.channel is not None:  # no flag can mend it, so its faults belong to the file
+                make_channel(**scenario.channel)
+            return scenario
 
     def updated(self, **settings: Any) -> Self:
         """With these settings, which may be text. One way of giving the errors replaces another."""
@@ -83,14 +86,20 @@ class Scenario:
         others = [key for key in _SOURCE if given and _SOURCE[key] != _SOURCE[given[0]]]
         dropped = [key for key in others if getattr(self, key) is not None and key not in values]
         notes = [f"{given[0]} overrides the scenario's {' and '.join(dropped)}"] if dropped else []
+        if self.subject_to and "subject_to" in values:
+            notes.append(f"subject-to overrides the scenario's {' and '.join(self.subject_to)}; repeat it to keep it")
         values |= dict.fromkeys(dropped)
         return replace(self, **values, _notes=(*self._notes, *notes))
 
     def _link(self) -> tuple[Link, tuple[str, ...]]:
         """The link, and the warnings about how it was read."""
         options: dict[str, Any] = {key: getattr(self, key) for key in ("at_rmax", "penalty", "retransmit_energy")}
-        if not isinstance(self.errors, Path) and (self.snr is not None or self.errors_are is not None):
-            raise InputError("--snr and --errors-are apply to a table; give its file with --errors")
+        if self.snr is not None and not isinstance(self.errors, Path):
+            raise InputError("snr chooses a row of a table; give the table's file as errors")
+        if self.errors_are not in (None, "conditional", "cumulative"):
+            raise InputError(f"errors-are takes conditional or cumulative, not {self.errors_are!r}")
+        if self.errors_are is not None and self.errors is None:
+            raise InputError("errors-are describes the setting errors, which is not given; a channel's are conditional")
         if self.channel is not None:
             lists = self.channel["errors"]
             if isinstance(lists, list) and all(isinstance(errors, list) for errors in lists):
@@ -100,7 +109,8 @@ class Scenario:
             table = read_errors(self.errors, snr=self.snr, errors_are=self.errors_are)  # type: ignore[arg-type]
             return Link(self._up_to_rmax(list(table.errors)), **options), (*self._notes, *table.warnings)
         if self.errors is not None:
-            return Link(self._up_to_rmax(list(self.errors)), **options), self._notes
+            errors = from_cumulative(self.errors) if self.errors_are == "cumulative" else list(self.errors)
+            return Link(self._up_to_rmax(errors), **options), self._notes
         return Link.exponential(**self._formula, **options), self._notes
 
     @property

@@ -53,14 +53,22 @@ class Table:
         return self.rows[row][self.keys.index(key)]
 
     def number(self, row: int, key: str) -> float:
-        in_percent = "%" in self.titles[self.keys.index(key)] and not self.cell(row, key).endswith("%")
-        return self.parse(row, key, lambda text: read_number(text, self._marks)) / (100 if in_percent else 1)
+        return self.parse(row, key, lambda text: read_number(text, self._marks))
+
+    def probability(self, row: int, key: str) -> float:
+        """A number, in percent if the column's title says so."""
+        marked = "%" in self.titles[self.keys.index(key)] or {"pct", "percent"} & set(key.split("_"))
+        in_percent = marked and not self.cell(row, key).endswith("%")
+        return self.number(row, key) / (100 if in_percent else 1)
 
     def count(self, row: int, key: str) -> int:
         return self.parse(row, key, read_count)
 
     def numbers(self, key: str) -> Floats:
         return np.array(self._each(key, self.number), dtype=float)
+
+    def probabilities(self, key: str) -> Floats:
+        return np.array(self._each(key, self.probability), dtype=float)
 
     def counts(self, key: str) -> list[int]:
         return self._each(key, self.count)

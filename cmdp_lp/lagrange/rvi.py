@@ -14,7 +14,7 @@ from ..core.arrays import Floats, Ints, first_of_runs
 from ..core.chain import Chain
 from ..core.errors import InputError
 from ..core.policy import Policy
-from ..core.problem import Problem
+from ..core.problem import Problem, expect_problem
 
 DAMPING = 0.75
 """The share of each update that is applied. Below 1 it removes periodicity, and changes no gain or policy."""
@@ -56,6 +56,7 @@ def relative_value_iteration(
     settle. With `skip_ahead`, h jumps between sweeps to the values that endless sweeps with the
     current greedy policy would reach. The stopping test stays the same.
     """
+    expect_problem(problem)
     prices = np.atleast_1d(np.asarray(multipliers, dtype=float))
     if prices.shape != (len(problem.constraints),) or not (np.isfinite(prices) & (prices >= 0)).all():
         raise InputError(f"give one multiplier, 0 or more, for each of {len(problem.constraints)} constraints")

@@ -11,7 +11,7 @@ from ..core.arrays import Floats
 from ..core.errors import InputError
 from ..core.evaluation import evaluate
 from ..core.policy import Mixture, Policy
-from ..core.problem import Problem
+from ..core.problem import Problem, expect_problem
 from .rvi import relative_value_iteration
 
 STEPS = 100
@@ -97,6 +97,7 @@ def search_multiplier(
     doubling η, followed by RVI at η ± `xi`
     (doubled until those two policies bracket the bound); it is approximate, as `gap` shows.
     """
+    expect_problem(problem)
     if len(problem.constraints) != 1:
         raise InputError(f"the search needs one constraint; the problem has {len(problem.constraints)}")
     if method not in ("exact", "steps") or not xi > 0:

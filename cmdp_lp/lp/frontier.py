@@ -13,9 +13,9 @@ from itertools import pairwise
 import numpy as np
 
 from ..core import tolerances
-from ..core.errors import InfeasibleError, InputError, NotCertifiedError
+from ..core.errors import InfeasibleError, InputError, NotCertifiedError, expect
 from ..core.policy import Policy
-from ..core.problem import Problem
+from ..core.problem import Problem, expect_problem
 from .certificate import proves
 from .iteration import Point, PolicyIteration
 from .multiplier import meeting
@@ -98,11 +98,16 @@ class Frontier:
 
 def frontier(problem: Problem, *, low: float = -math.inf, high: float = math.inf) -> Frontier:
     """The optimum for every bound from `low` to `high` on the problem's one constraint."""
+    expect_problem(problem)
     if len(problem.constraints) != 1:
         raise InputError(f"a frontier needs exactly one constraint; the problem has {len(problem.constraints)}")
     check_range(low, high)
     ends = sorted(problem.constraints[0]._sign * end for end in (low, high))
     return assemble(problem, trace(problem, ends[0], ends[1], None), low, high)
+
+
+def expect_frontier(curve: object) -> None:
+    expect(curve, Frontier, "trace one with frontier(problem) or link.frontier(low)")
 
 
 def check_range(low: float, high: float) -> None:

@@ -18,7 +18,7 @@ MAX_ROUNDS = 2000
 ROUNDS_PER_STATE = 2
 """Along a corridor, each round may improve one more state only."""
 
-HORIZONS = (1e3, 1e5, 1e7, 1e7, 1e9, 1e9)
+HORIZONS = (1e3, 1e5, 1e7, 1e7, *[1e9] * 10)
 
 
 @dataclass(frozen=True, eq=False)
@@ -225,9 +225,13 @@ def steady_bias(point: Point, weights: Floats) -> tuple[Floats, Ints]:
     and so treats such regimes as separate classes.
     """
     model, cost = point.problem.model, weights @ point.problem._costs
-    bias = np.zeros(model.num_states)
+    bias, least = np.zeros(model.num_states), -np.inf
     for horizon in HORIZONS:
         rest = cost + model._expected_change(bias)[0]
+        if horizon == HORIZONS[-1]:  # the least of the rest is the dual bound; stop once it no longer rises
+            if rest.min() <= least + tolerances.TIE * abs(rest.min()):
+                break
+            least = rest.min()
         point = _optimize_other(point, rest - rest.min(), 1 - 1 / horizon)
         bias += point.bias[0]
     return bias, point.choice

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Floats, Ints
-from ..core.errors import InputError, NotCertifiedError
+from ..core.errors import NotCertifiedError
 from ..core.evaluation import Evaluation, evaluate
-from ..core.problem import Problem
+from ..core.problem import Problem, expect_problem
 from ..core.solution import ConstraintResult, Solution, SolverRun
 from ..core.structure import steer
 from . import highs, program
@@ -47,8 +47,7 @@ def solve(problem: Problem, *, cold: bool = False) -> Solution:
     >>> round(solve(Problem(model, maximize="reward", discount=0.95)).objective, 6)
     -8.571429
     """
-    if not isinstance(problem, Problem):
-        raise InputError("solve takes a Problem, as in solve(Problem(model, minimize='cost'))")
+    expect_problem(problem)
     return solve_from(problem, None, cold=cold)
 
 

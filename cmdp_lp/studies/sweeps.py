@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import CMDPError, InfeasibleError, InputError
-from ..formats.error_table import read_errors
+from ..formats.error_table import from_cumulative, read_errors
 from ..formats.files import PathLike, check_writable
 from ..formats.reading import naming
 from ..formats.scenario import Scenario
@@ -114,6 +114,8 @@ def _prepare(point: Scenario, tables: dict[tuple[Any, ...], Any]) -> tuple[tuple
         if not isinstance(table, InputError):
             settings["errors"] = table.errors
             ready = replace(point, errors=table.errors, snr=None, errors_are=None, _notes=table.warnings)
+    elif point.errors is not None and point.errors_are == "cumulative":
+        settings["errors"] = from_cumulative(point.errors)
     elif point.errors is None and point.channel is None:
         settings |= point._formula
     settings["errors"] = " ".join(map(repr, settings["errors"] or ()))

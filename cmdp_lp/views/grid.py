@@ -36,7 +36,7 @@ class Grid:
         return f"channel {channel}, attempts {attempts}" if self.fading else f"attempts {attempts}"
 
 
-def grid_of(policy: Policy, occupation: Floats, rare: float = RARE) -> Grid:
+def grid_of(policy: Policy, occupation: Floats) -> Grid:
     model, states = policy.model, link_states(policy.model)
     table = LinkPolicy.of(policy).table[0]
     age, attempts, channel = states.coordinates
@@ -46,7 +46,7 @@ def grid_of(policy: Policy, occupation: Floats, rare: float = RARE) -> Grid:
         age - 1, attempts, channel
     ]
     shown = mass + (codes == RANDOM)
-    ages, counts = (int((shown.sum(axis=axes)[::-1].cumsum() > rare).sum()) for axes in ((1, 2), (0, 2)))
+    ages, counts = (int((shown.sum(axis=axes)[::-1].cumsum() > RARE).sum()) for axes in ((1, 2), (0, 2)))
     ages, counts = min(states.cap, ages + 1), min(states.rmax + 1, counts + 1)
     rows = [(c, r) for c in range(states.channels) for r in range(counts)]
     codes, mass = (array[:ages, :counts].transpose(2, 1, 0).reshape(len(rows), ages) for array in (codes, mass))
@@ -77,10 +77,11 @@ def grid_text(grid: Grid) -> str:
         )
     parts = [columns(table, indent=2, gap=2)]
     if spans and not words:
+        parts.append("  In words:")
         parts.append(
             columns(
                 [[grid.label(r), _in_words(grid.codes[r])] for r in rows if not (grid.fading and grid.rows[r][1])],
-                indent=2,
+                indent=4,
                 gap=2,
             )
         )

@@ -11,7 +11,7 @@ from ..core.evaluation import evaluate
 from ..core.policy import Mixture, Policy, draws
 from ..core.solution import Solution
 from ..formats.graphs import to_graph
-from ..lp.frontier import Frontier
+from ..lp.frontier import Frontier, expect_frontier
 from .grid import RANDOM, grid_of
 from .style import ACTION_STYLES, BLUE, COLOURS, GREEN, GREY, INK, ORANGE, axes, literal
 
@@ -96,6 +96,7 @@ def plot_occupation(source: Solution | Policy | Mixture, ax: "Axes | None" = Non
 
 def plot_frontier(frontier: Frontier, ax: "Axes | None" = None, *, bound: float | None = None) -> "Axes":
     """The optimum against the bound. With `bound`, also the supporting line there, whose slope is the multiplier."""
+    expect_frontier(frontier)
     ax, problem = axes(ax), frontier.problem
     x, y = np.array([(point.bound, point.objective) for point in frontier.points]).T
     ax.plot(x, y, color=BLUE, label="optimum")
@@ -122,6 +123,7 @@ def plot_frontier(frontier: Frontier, ax: "Axes | None" = None, *, bound: float 
 
 def plot_dual(frontier: Frontier, ax: "Axes | None" = None, *, bound: float | None = None) -> "Axes":
     """The dual function at a bound (by default the problem's own), as the envelope of the policies' lines."""
+    expect_frontier(frontier)
     ax, problem = axes(ax), frontier.problem
     bound = problem.constraints[0].bound if bound is None else bound
     value, price = frontier.objective_at(bound), frontier.multiplier_at(bound)
@@ -150,19 +152,22 @@ def plot_chain(policy: Policy, ax: "Axes | None" = None) -> "Axes":
     ax, graph = axes(ax), to_graph(policy)
     several, classes = len(graph.graph["recurrent_classes"]) > 1, dict(graph.nodes(data="recurrent_class"))
     layout = networkx.circular_layout(graph) if len(graph) <= 8 else networkx.kamada_kawai_layout(graph, weight=None)
-    size, bend = (1800 if len(graph) <= 12 else 500), "arc3,rad=0.15"
+    size, bend = (3000 if len(graph) <= 12 else 500), "arc3,rad=0.15"
     fills = ["white" if k is None else COLOURS[k % 4] + "55" for k in classes.values()]
     networkx.draw_networkx_nodes(graph, layout, ax=ax, node_color=fills, edgecolors=INK, node_size=size)
     names = {s: literal(s) + (f"\nclass {k}" if several and k is not None else "") for s, k in classes.items()}
+    for state, _, chance in networkx.selfloop_edges(graph, data="probability") if len(graph) <= 12 else ():
+        names[state] += f"\nstays {chance:.2g}"
     networkx.draw_networkx_labels(graph, layout, names, ax=ax, font_size=9 if len(graph) <= 12 else 6)
     moves = [(a, b) for a, b in graph.edges if a != b]
     networkx.draw_networkx_edges(graph, layout, moves, ax=ax, node_size=size, connectionstyle=bend, edge_color=GREY)
-    if len(graph) <= 12:  # the chance of staying put is what the arrows leave over
+    if len(graph) <= 12:
         chances = {edge: f"{graph.edges[edge]['probability']:.3g}" for edge in moves}
         networkx.draw_networkx_edge_labels(
             graph, layout, chances, ax=ax, node_size=size, connectionstyle=bend, font_size=8, rotate=False
         )
-    ax.margins(0.15)
+    ax.margins(0.2)
+    ax.text(0, 0, "Shaded states are recurrent, and white ones transient.", transform=ax.transAxes, fontsize=8)
     ax.set_axis_off()
     return ax
 
@@ -219,7 +224,7 @@ def _name_states(ax: "Axes", names: list[object], count: int) -> None:
 
 
 def _link_map(ax: "Axes", policy: Policy, occupation: Floats) -> None:
-    grid = grid_of(policy, occupation, rare=1e-4)
+    grid = grid_of(policy, occupation)
     rows, ages = grid.codes.shape
     sends = ((grid.codes > 0) & (grid.occupation > 0)).any(axis=0)
     first = max(0, min(int(sends.argmax()) - 8, ages - 24))

@@ -13,7 +13,7 @@ from ..core.arrays import Bools, Floats
 from ..core.errors import InputError
 from ..core.model import CMDP
 from ..formats.files import PathLike, write_text
-from ..lp.frontier import Frontier
+from ..lp.frontier import Frontier, expect_frontier
 from ..studies.duality import Prices, along
 from .records import plain
 
@@ -29,10 +29,14 @@ def write_report(frontier: Frontier, path: PathLike, *, bound: float | None = No
     """A page on which a slider moves the bound along the frontier, from `bound` (by default the problem's own)."""
     from plotly.offline import get_plotlyjs
 
+    expect_frontier(frontier)
     check_reportable(frontier.problem.model)
+    if bound is not None:
+        frontier.objective_at(bound)  # refuses a bound outside the frontier
+    link = isinstance(frontier.problem.model.states, LinkStates)
     data = json.dumps(plain(_data(frontier, bound)), separators=(",", ":"), allow_nan=False)
     parts = {
-        "title": html.escape(title or "A constrained Markov decision process"),
+        "title": html.escape(title or ("A status-update link" if link else "A finite model")),
         "plotly": get_plotlyjs(),
         "data": data.replace("<", "\\u003c"),
         "script": _asset("report.js"),

@@ -40,7 +40,13 @@ def _values(solution: Solution) -> str:
         rows.append(["age", f"{solution.values['age']:.13g}", ""])
     for limit in solution.constraints:
         rows.append([limit.name, f"{limit.value:.12g}", ""])
-        rows.append(["η*", f"{limit.multiplier:.10g}", _meaning(solution, limit)])
+        rows.append(
+            [
+                "η*" if len(solution.constraints) == 1 else "  its η",
+                f"{limit.multiplier:.10g}",
+                _meaning(solution, limit),
+            ]
+        )
     return columns(rows)
 
 

@@ -24,4 +24,7 @@ def plural(count: int, noun: str) -> str:
 def chances(actions: dict[object, float]) -> str:
     """Action probabilities, with enough digits that none shows as 1."""
     digits = 6 if min(actions.values()) > 1e-5 else 15
-    return ", ".join(f"{action} {chance:.{digits if chance > 0.5 else 6}g}" for action, chance in actions.items())
+    label = "{}" if all(str(action)[:1].isalpha() for action in actions) else "action {} with"
+    return ", ".join(
+        f"{label.format(action)} {chance:.{digits if chance > 0.5 else 6}g}" for action, chance in actions.items()
+    )

@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from cmdp_lp import InputError
-from cmdp_lp.aoi import Link, arq
+from cmdp_lp.aoi import Link, LinkPolicy, arq
 
 LINK = Link.exponential()
 
@@ -61,10 +61,22 @@ def test_an_overspending_policy_is_exposed():
         (np.full((5, 4, 3), 0.5), "sum to 1"),
         ({(1, 0): 0, (3, 0): 1}, r"no action for the state \(2, 0\)"),
         (TABLE[:, :2], "rmax = 1"),
-        (np.pad(TABLE, ((0, 0), (0, 2)), "edge"), "more often"),
-        ("idle", "array"),
+        ({(a, r): rule(a, r) for a in range(1, 9) for r in range(6)}, "more often"),
+        ({(a, r): rule(a, r) for a in range(9) for r in range(4)}, "run from 1"),
+        (TABLE.T, "rows must be the ages"),
+        (np.asarray(LINK.solve(0.4).policy), "states × actions"),
+        (lambda age, attempts: TABLE[age - 1, attempts], "give the table itself"),
+        ("policy.csv", "load_policy"),
     ],
 )
 def test_a_policy_that_does_not_fit_is_refused(policy, message):
     with pytest.raises(InputError, match=message):
         LINK.evaluate(policy)
+
+
+@pytest.mark.parametrize("multiplier", [2.0, 5.0, 3001.0])
+def test_a_policy_is_judged_at_the_price_it_was_made_for(multiplier):
+    link, best = Link([0.5]), arq.best_threshold(0.5, multiplier)
+    assert link.audit(LinkPolicy.threshold(best), 0.3, multiplier=multiplier).mistakes == ()
+    late = link.audit(LinkPolicy.threshold(best + 1), 0.3, multiplier=multiplier)
+    assert [mistake.state for mistake in late.mistakes] == [(best, 0)]

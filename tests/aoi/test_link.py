@@ -183,3 +183,23 @@ def test_bad_channels_are_refused(transitions, errors, message):
 
 def test_the_arq_check_catches_a_link_that_comes_out_worse():
     assert arq_check(replace(PAPER.solve(0.4), bounds=(3.3, 3.3))).outcome == "disagree"
+
+
+@pytest.mark.parametrize(
+    ("p", "function"),
+    [(0.999, lambda a: a**4), (0.95, lambda a: max(0, a - 3500)), (0.5, lambda a: 1.85**a), (0.5, math.isqrt)],
+)
+def test_a_penalty_with_a_finite_optimum_is_not_refused(p, function):
+    solution = Link([p], penalty=function).solve(0.4)
+    assert solution.bounds[0] == approx(solution.objective, rel=1e-9, abs=1e-12)
+
+
+def test_a_second_bound_on_the_transmissions():
+    solution = PAPER.solve(1, subject_to="transmissions<=0.01")
+    assert [limit.multiplier for limit in solution.constraints] == approx([0, 8239.190476])
+    with pytest.raises(InputError, match="nothing is ever delivered"):
+        PAPER.solve(1, subject_to="transmissions<=0")
+
+
+def test_a_value_too_small_for_relative_accuracy_says_so():
+    assert "below 1e-12" in PAPER.solve(0.4, subject_to="age>30<=0").warnings[0]

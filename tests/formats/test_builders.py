@@ -74,6 +74,8 @@ def test_sparse_input_stays_sparse():
         (lambda: from_function(lambda n: {"up": [(1, n)]}, 0), "each outcome must be"),
         (lambda: from_function(lambda n: {}, 0), "no action"),
         (lambda: from_graph(networkx.DiGraph([(0, 0)]), ["toll"]), "attribute 'toll'"),
+        (lambda: from_graph(networkx.DiGraph([(0, 1, {"toll": 1}), (1, 0, {})]), ["toll"]), "missing at 1 -> 0"),
+        (lambda: to_graph(from_arrays(P, {"r": R})), "expected a Policy, not a CMDP"),
     ],
 )
 def test_refusals(build, message):
@@ -101,3 +103,8 @@ def test_a_policys_chain_as_a_graph():
     assert sorted(map(sorted, graph.graph["recurrent_classes"])) == [["broken"], ["good", "worn"]]
     assert graph.edges["good", "worn"]["probability"] == 0.3
     assert dict(graph.nodes(data="occupation")) == approx({"good": 10 / 13, "worn": 3 / 13, "broken": 0})
+
+
+def test_edges_with_chances_and_no_action_are_a_markov_chain():
+    graph = networkx.DiGraph([(0, 0, {"prob": 0.9, "c": 1}), (0, 1, {"prob": 0.1, "c": 1}), (1, 0, {"c": 0})])
+    assert solve(Problem(from_graph(graph, ["c"]), minimize="c")).objective == approx(1 / 1.1)

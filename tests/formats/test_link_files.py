@@ -9,7 +9,7 @@ from tests.support import MODELS
 
 G = (0.5, 0.25, 0.125)
 BY_SNR = (
-    "SNR;MCS;err0;trials0;err1;trials1;err2;trials2;dci_err\n-1;9;800;800;0;0;0;0;0\n3,5;9;400;800;100;400;25;200;0\n"
+    "SNR;MCS;err0;trials0;err1;trials1;err2;trials2;dci_err\n-1;9;800;800;0;0;0;0;0\n3,5;9;400;800;100;400;10;80;0\n"
 )
 
 
@@ -26,6 +26,9 @@ BY_SNR = (
         ("attempt,error\n1,2000/4000\n2,500/2000\n3,50/400\n", {}),
         ("round,errors,trials\n0,3200,6400\n1,800,6400\n2,100,6400\n", {"errors_are": "cumulative"}),
         (BY_SNR, {"snr": 3.5}),
+        ("attempt,residual_bler_pct\n1,50\n2,12.5\n3,1.5625\n", {}),
+        ("attempt,cumulative errors,trials\n1,3200,6400\n2,800,6400\n3,100,6400\n", {}),
+        ("snr,bler_tx1,bler_tx2,bler_tx3\n0,0.5,0.25,0.125\n", {"errors_are": "conditional"}),
         ("snr_db,attempt,error\n0,1,1\n1,1,0.5\n1,2,0.25\n1,3,0.125\n", {"snr": 1}),
     ],
 )
@@ -38,7 +41,12 @@ def test_every_form_gives_the_same_errors(write, text, options):
     ("text", "options", "message"),
     [
         ("attempt,bler\n1,0.5\n2,0.25\n", {}, "--errors-are cumulative"),
-        ("round,errors,trials\n0,50,100\n1,10,100\n", {}, "same number of trials"),
+        ("attempt,bler,residual_ber\n1,0.5,0.04\n2,0.1,0.001\n", {}, "'bler' could be conditional"),
+        ("attempt,bler,cum_throughput\n1,0.5,0.5\n2,0.2,0.4\n", {}, "'bler' could be conditional"),
+        ("attempt,conditional_success\n1,0.9\n2,0.8\n", {}, "no header"),
+        ("attempt,bit_error_rate\n1,0.1\n", {"errors_are": "conditional"}, "no header"),
+        ("mcs,errors,trials\n1,50,100\n2,10,50\n", {}, "add a column attempt"),
+        ("mcs,attempt,error\n1,1,0.5\n1,2,0.1\n2,1,0.6\n2,2,0.2\n", {}, "once for each mcs"),
         ("attempt,residual_bler\n1,0.5\n2,0.25\n", {"errors_are": "conditional"}, "says that it is cumulative"),
         ("attempt,residual_bler\n1,0.5\n2,0.6\n", {}, "line 3: .*cannot rise"),
         ("attempt,error\n1,0.5\n3,0.2\n", {}, "numbered 1, 3"),
@@ -91,7 +99,7 @@ def test_a_scenario_as_people_save_it(write):
         ("cmax = true", "must be a number"),
         ("p0 = 0.3\nerrors = [0.5]", "one way"),
         ("errors = [0.5]\nrmax = 2", "up to rmax = 0"),
-        ("snr = 3", "apply to a table"),
+        ("snr = 3", "row of a table"),
         ('[channel]\ncsi = "current"\ncmax = 0.3', "move it above"),
         ("[channel]\ntransitions = [[1]]\nerrors = [[0.5]]", "needs csi"),
         ("", "no settings"),
@@ -108,3 +116,16 @@ def test_settings_override_the_file_and_say_what_they_displace():
     solution = fading.updated(errors="0.5", cmax="35%").solve()
     assert solution.objective == approx(3.55)
     assert solution.warnings == ("errors overrides the scenario's channel",)
+
+
+def test_counts_that_could_be_cumulative_are_read_as_conditional_with_a_warning(write):
+    table = read_errors(write("round,errors,trials\n0,50,100\n1,10,101\n"))
+    assert table.errors == (0.5, 10 / 101)
+    assert "--errors-are cumulative" in table.warnings[0]
+
+
+def test_a_typed_list_can_be_cumulative_and_loses_nothing_silently():
+    assert Scenario().updated(errors="0.7,0.49", errors_are="cumulative").solve().warnings == ()
+    assert Scenario().updated(errors="0.5,0.1", errors_are="cumulative").link().errors == (0.5, 0.2)
+    assert "left out" in Scenario().updated(errors="0,1").solve().warnings[0]
+    assert "age>8" in Scenario.read(MODELS / "deadline.toml").updated(subject_to="age>5<=0.5").solve().warnings[0]

@@ -77,6 +77,7 @@ def test_drn_plain_or_packed(write, tmp_path, name, pack):
         ("state 1", "state 2", "state 1 should come next"),
         ("@nr_states\n2", "@nr_states\n3", "declares 3 states"),
         ("@nr_states\n2", "@nr_states\n999999999", "limit"),
+        ("state 0 [1, 0]", "state 0 flag [1, 0]", "right after its number"),
         ("[-3, 0]", "[-3]", "one reward for each"),
         ("state 0 [1, 0]", "state 0 [1, 0] init", "--start"),
     ],

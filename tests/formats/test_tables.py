@@ -55,6 +55,7 @@ def test_a_table_as_people_save_it(write, form):
         (CLEAN.replace("0.7", "-0.7"), "line 2: .*between 0 and 1"),
         (CLEAN.replace("repairs", "Loss"), "line 1: .*appears twice"),
         (CLEAN.replace("worn,service", '"worn,service'), "line 6: its quotes"),
+        (CLEAN.replace("worn,service", "# worn,service"), "line 6: .*commented out"),
         (BODY, "no header"),
         (HEADER, "no rows"),
         ("", "empty"),

@@ -29,7 +29,7 @@ def visit(browser):
     def open_page(path, width=1280):
         page = browser.new_context(offline=True, viewport={"width": width, "height": 800}).new_page()
         page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
-        page.on("pageerror", trouble.append)
+        page.on("pageerror", lambda error: trouble.append(error))
         page.on("request", lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request.url))
         page.goto(path.as_uri())
         return page
