@@ -33,6 +33,9 @@ SOUND = 0.01 * tolerances.CERTIFICATE
 SOUND_ITERATIVELY = tolerances.CERTIFICATE
 """An iterative solution's leak grows with the number of states, but cancels from the stationary shares."""
 
+ALWAYS_CAREFUL = 2000
+"""States up to which careful factors take milliseconds."""
+
 STIFF = 300
 """Steps to a reference, for each state of the model, past which rounding in the bias starts to matter."""
 
@@ -42,7 +45,7 @@ LONGEST_WAIT = 1e150
 NUDGE = 1e-13
 """Added to the diagonal where nothing else works. The values are then wrong, but good enough to improve on."""
 
-Method = Literal["plain", "careful", "nudged"]
+Method = Literal["plain", "careful", "nudged", "nudged where transient"]
 
 
 class Chain:
@@ -155,7 +158,7 @@ class Chain:
     def error(self) -> float:
         """An estimate of the occupation's relative error: what the factors leak, where that matters."""
         total = self.occupation.sum() * (1 if self.discount is None else 1 - self.discount)
-        leak = 0.0 if self.discount is not None else self._leaks[self._rank[self.recurrent]].max()
+        leak = 0.0 if self.discount is not None else self._recurrent_leak()
         return float(max(abs(total - 1), leak))
 
     @cached_property
@@ -189,7 +192,11 @@ class Chain:
         indices, data = self._rank[self._flow.indices[entries]], self._flow.data[entries]
         data *= -1.0 if self.discount is None else -self.discount
         diagonal = (indices == row_of_entry(indptr)).nonzero()[0]
-        data[diagonal] = data[diagonal] * (1 + NUDGE * (method == "nudged")) + stops
+        if method == "nudged":
+            data[diagonal] *= 1 + NUDGE
+        elif method == "nudged where transient":
+            data[np.delete(diagonal, self._rank[self.recurrent])] *= 1 + NUDGE
+        data[diagonal] += stops
         try:
             solve = (
                 careful_solver(data, indices, indptr, stops)
@@ -217,23 +224,31 @@ class Chain:
     def _find_stationary(self, references: Ints) -> None:
         self.references = references
         sound = self._factorize("plain")
-        if not sound:
+        if not sound:  # a rare reference is the usual cause, and nudged factors are enough to find a better one
             self._factorize("nudged")
         weights = self._visits_per_reference()
         for _ in range(3):
-            if weights.max() > RARE_REFERENCE:
+            if weights.max() > (RARE_REFERENCE if sound else 2.0):
                 self.references = self._one_per_class(-weights)
-                sound = self._factorize("plain")
             elif sound:
                 break
-            sound = sound or self._factorize("careful")
-            if not sound:
-                self._factorize("nudged")
+            sound = self._factorize("plain") or self._mend()
             weights = self._visits_per_reference()
             if not sound:
                 break
         self._stationary = np.zeros(self._size)
         self._stationary[self.recurrent] = weights / self._class_sums(weights)[self.class_of]
+
+    def _mend(self) -> bool:
+        """Replace unsound factors. If only the bias of a large model's transient states is at stake, nudge those."""
+        if self.unichain and self._size > ALWAYS_CAREFUL:
+            self._factorize("nudged where transient")
+            if self._recurrent_leak() <= SOUND:
+                return False
+        return self._factorize("careful") or self._factorize("nudged")
+
+    def _recurrent_leak(self) -> float:
+        return float(self._leaks[self._rank[self.recurrent]].max())
 
     def _visits_per_reference(self) -> Floats:
         """The visits to each recurrent state for each visit to its class's reference."""

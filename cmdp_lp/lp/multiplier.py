@@ -108,8 +108,7 @@ def _crossing(point: Point) -> tuple[int, float] | None:
     excess = point.totals[1] - point.problem._bounds[0]
     usage = point.usage_costs
     relief = -np.sign(excess) * usage * point.chain.occupation[point.problem.model.pair_state]
-    pairs = (relief > 1e-6 * abs(excess)).nonzero()[0]
-    pairs = pairs[np.abs(usage[pairs]) > 100 * point.noise(CONSTRAINT, pairs)]
+    pairs = (relief > 1e-3 * abs(excess)).nonzero()[0]
     if not pairs.size:
         return None
     ties = -point.reduced_costs(OBJECTIVE)[pairs] / usage[pairs]

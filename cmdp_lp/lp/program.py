@@ -14,10 +14,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from ..core.arrays import Bools, Ints, offsets, row_of_entry, take_rows
+from ..core.arrays import Bools, Ints, first_of_runs, offsets, row_of_entry, take_rows
 from ..core.chain import Chain
 from ..core.problem import Problem
 from ..core.structure import end_components, reachable
@@ -111,10 +111,15 @@ def build(problem: Problem, layout: Layout) -> Program:
     cost = np.append(costs[0], np.zeros(width)) if layout.form == "double" else costs[0]
     upper = np.append(right, problem._bounds)
     rows, columns, data = (np.concatenate(items) for items in zip(*blocks, strict=True))
-    used = data.nonzero()[0]
-    matrix = csc_array((data[used], (rows[used], columns[used])), shape=(len(upper), len(cost)))
+    # Sort by column, and add up the entries that merged pairs share.
+    keys = columns.astype(np.int64) * len(upper) + rows
+    order = np.argsort(keys, kind="stable")
+    first = first_of_runs(keys[order]).nonzero()[0]
+    sums = np.add.reduceat(data[order], first)
+    kept = order[first[sums != 0]]
+    indptr = offsets(np.bincount(columns[kept], minlength=len(cost)))
     lower = np.append(right, np.full(len(costs) - 1, -np.inf))
-    return Program(cost, matrix.indptr, matrix.indices, matrix.data, lower, upper)
+    return Program(cost, indptr, rows[kept], sums[sums != 0], lower, upper)
 
 
 def policy_basis(problem: Problem, layout: Layout, chain: Chain, entering: int | None) -> Basis:

@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,7 @@ SCRIPTS = Path(__file__).resolve().parent.parent
 PAPER = Link.exponential(0.5, 0.5, 3)
 RIGHT = 1e-6
 OWN_LIMIT = 600
+QUICK, MORE_TURNS = 0.03, 3
 
 PEERS: dict[str, Prepare] = {
     "linprog": contenders.linprog,
@@ -193,16 +195,21 @@ SECTIONS: dict[str, Callable[[Settings], None]] = {
 
 def _race(title: str, link: Link, cmax: float, target: float, limit: float) -> None:
     solution = link.solve(cmax)
-    own = measure(contenders.ours, link, cmax, limit=OWN_LIMIT)
-    entrants = PEERS | {"RVI, skipping ahead": contenders.skipping_rvi}
-    runs = {name: measure(peer, link, cmax, solution.age_cap, limit=limit) for name, peer in entrants.items()}
+    jobs = {"cmdp-lp": partial(measure, contenders.ours, link, cmax, limit=OWN_LIMIT)}
+    for name, peer in (PEERS | {"RVI, skipping ahead": contenders.skipping_rvi}).items():
+        jobs[name] = partial(measure, peer, link, cmax, solution.age_cap, limit=limit)
+    runs = {name: job() for name, job in jobs.items()}
+    # A shared machine's speed drifts from second to second, so the quick ones take further turns.
+    for name in [name for name, run in runs.items() if run.seconds < QUICK] * MORE_TURNS:
+        runs[name] = min(runs[name], jobs[name](), key=lambda run: run.seconds)
+    own = runs["cmdp-lp"]
     rows = [
         [
             name,
             *_cells(run, solution.capped_objective),
             f"{run.seconds / own.seconds:.3g}" * math.isfinite(run.seconds),
         ]
-        for name, run in {"cmdp-lp": own, **runs}.items()
+        for name, run in runs.items()
     ]
     size = (
         f"{solution.problem.model.num_states:,} states, certified to {solution.bounds[1] / solution.bounds[0] - 1:.0e}"
