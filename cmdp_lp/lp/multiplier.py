@@ -1,6 +1,7 @@
 """One constraint: a short way to η* from a good guess, and the range of η* at a breakpoint."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -54,9 +55,7 @@ def _settle_on_edge(
             break
         choice = iteration.improve(lagrangian(tie), point)
         if choice is None:
-            share = _share(point, pair)
-            edge = share and Optimum(point, np.array([tie]), [(1.0, Column.of(point))], (pair, share))
-            return point, edge or None
+            return point, _on_edge(point, pair, tie)
         point = iteration.evaluate(choice)
     return point, None
 
@@ -119,14 +118,15 @@ def _crossing(point: Point) -> tuple[int, float] | None:
     return int(pairs[order[reached]]), float(ties[order[reached]])
 
 
-def _share(point: Point, pair: int) -> float | None:
-    """The probability of `pair` in its state that meets the bound, if one strictly inside (0, 1) does."""
+def _on_edge(point: Point, pair: int, multiplier: float) -> Optimum | None:
+    """The optimum, if taking `pair` with a probability strictly inside (0, 1) meets the bound."""
     state = point.problem.model.pair_state[pair]
     amount = (point.problem._bounds[0] - point.totals[1]) / point.usage_costs[pair]
     occupation = point.chain.occupation + amount * _edge_direction(point, pair)
     rest = occupation[state]
     if rest > tolerances.TIE and occupation.min() > -tolerances.EPSILON:
-        return float(amount / (amount + rest))
+        column = replace(Column.of(point), occupation=occupation.clip(0))
+        return Optimum(point, np.array([multiplier]), [(1.0, column)], (pair, float(amount / (amount + rest))))
     return None
 
 

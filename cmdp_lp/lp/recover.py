@@ -32,6 +32,9 @@ MAX_WORK = 15_000_000
 NEGLIGIBLE = 0.01 * tolerances.TIE
 """An occupation below this share of the whole is rounding, or changes no value."""
 
+UNSEEN = 1e-18
+"""States with less occupation than this, 100,000 of them together, stay within HiGHS's tolerance."""
+
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
@@ -170,4 +173,7 @@ def _region(optimum: Optimum, form: program.Form) -> tuple[Bools, Bools]:
     if optimum.edge and states.sum() < MERGE_FROM:  # it costs little to let every action there compete
         pairs[:] = True
         pairs[row_of_entry(model.transitions.indptr)[~states[model.transitions.indices]]] = False
+    elif optimum.edge and form == "single":  # HiGHS cannot see so little mass, and its time is quadratic in the rows
+        states &= optimum.mixture[0][1].occupation > UNSEEN
+        states[point.chain.references] = True
     return states, pairs & states[model.pair_state]
