@@ -151,7 +151,7 @@ class Link:
         """The exact curve of the optimum against `cmax`, from `low` to `high` (by default, no budget)."""
         from .frontier import link_frontier
 
-        return link_frontier(self, low, max(1.0, self.retransmit_energy) if high is None else high, age_cap)
+        return link_frontier(self, low, self._full_budget if high is None else high, age_cap)
 
     def evaluate(self, policy: Any) -> dict[str, float]:
         """The exact averages of a policy with unbounded age. `policy` is anything `LinkPolicy.of` takes."""
@@ -172,6 +172,11 @@ class Link:
     def _budget(self) -> str:
         """The name of the cost that `cmax` bounds."""
         return "transmissions" if self.retransmit_energy == 1 else "energy"
+
+    @property
+    def _full_budget(self) -> float:
+        """The most that any policy can spend per slot."""
+        return max(1.0, self.retransmit_energy)
 
     @property
     def _unlimited(self) -> bool:

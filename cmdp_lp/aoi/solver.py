@@ -70,7 +70,7 @@ def link_problem(link: Link, cmax: float, subject_to: Constraints, age_cap: int)
 
 
 def check_budget(link: Link, cmax: float) -> None:
-    most = max(1.0, link.retransmit_energy)
+    most = link._full_budget
     if not (is_number(cmax) and 0 < cmax <= most):
         percent = f"; for {cmax:g}% write {cmax / 100:g}" if is_number(cmax) and most < cmax <= 100 else ""
         raise InputError(

@@ -9,7 +9,6 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from .. import formats
-from ..aoi.model import link_states
 from ..aoi.solver import check_budget
 from ..core.errors import InputError
 from ..core.problem import Problem
@@ -129,12 +128,13 @@ def report(
         check_budget(link, bound)
         title = f"A link with {link}"
         low = min(bound, high or 1) / (4 if bound >= 0.2 else 2) if low is None else low
-        high = min(max(1.0, link.retransmit_energy), 4 * max(bound, low)) if high is None else high
+        high = min(link._full_budget, 4 * max(bound, low)) if high is None else high
+        start = min(max(bound, low), high)
     else:
         check_reportable(subject.model)
-        title = f"The model {file.name if file else ''}"
+        start, title = None, f"The model {file.name if file else ''}"
     curve = _trace(subject, low, high)
-    write_report(curve, out, title=title)
+    write_report(curve, out, bound=start, title=title)
     warn(curve.warnings)
     _wrote(out, json)
 
@@ -186,5 +186,4 @@ def _trace(subject: Scenario | Problem, low: float | None, high: float | None) -
     assert low is not None
     link, notes = subject._link()
     curve = link.frontier(low, high, age_cap=subject.age_cap)
-    problem = link.problem(subject.cmax, age_cap=link_states(curve.problem.model).cap)
-    return replace(curve, problem=problem, warnings=(*notes, *curve.warnings))
+    return replace(curve, warnings=(*notes, *curve.warnings))

@@ -106,16 +106,10 @@ class Chain:
         ordered = right.take(self._order, axis=-1).T  # type: ignore[arg-type]
         return self._solve(ordered, transposed).T.take(self._rank, axis=-1)
 
-    def state_costs(self, costs: Floats) -> Floats:
-        """Rows of per-pair costs as the expected cost in each state."""
-        taken = costs.take(self.pairs, axis=1)
-        if self.probabilities is None:
-            return taken
-        return np.array([self._sum_by_state(row * self.probabilities) for row in taken])
-
     def values(self, costs: Floats) -> tuple[Floats, Floats]:
-        """Gain and bias for each row of per-pair costs. A gain that is one number comes as one column."""
-        cost = self.state_costs(costs)
+        """A deterministic policy's gain and bias for each row of per-pair costs. One gain comes as one column."""
+        assert self.probabilities is None
+        cost = costs.take(self.pairs, axis=1)
         gain = self._gain(cost)
         bias = self.solve(cost - gain)
         if not self.stiff and np.abs(bias).max() * tolerances.EPSILON > 0.01 * tolerances.TIE * np.abs(gain).max():
@@ -164,9 +158,6 @@ class Chain:
     @cached_property
     def _visits(self) -> Floats:
         return self.solve(self.model.start, transposed=True).clip(0)
-
-    def _sum_by_state(self, values: Floats) -> Floats:
-        return np.bincount(self.model.pair_state[self.pairs], values, self._size)  # type: ignore[return-value]
 
     def _gather_flow(self) -> csr_array:
         flow = self.model._flow

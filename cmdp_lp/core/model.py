@@ -152,6 +152,10 @@ class CMDP:
         as_text: dict[Hashable, int] = {str(state): k for k, state in enumerate(self.states)}
         return as_text | {state: k for k, state in enumerate(self.states)}
 
+    def _leaving(self, pairs: Ints | slice = slice(None)) -> Floats:
+        """The chance that each of these pairs leaves its state."""
+        return -self._flow.data[self._flow.indptr[:-1][pairs]]
+
     def _expected_change(self, function: Floats) -> tuple[Floats, Floats]:
         """Per pair, Σ P(next)·(f(next) − f(state)); and a bound on its rounding.
 

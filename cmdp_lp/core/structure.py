@@ -46,8 +46,8 @@ def reachable(model: CMDP, pairs: Ints, sources: Ints) -> Bools:
     return found[:size]
 
 
-def steer(model: CMDP, pairs: Ints, targets: Ints) -> Ints:
-    """For each state that can reach a target through `pairs`, the first pair of its likeliest way there."""
+def steer(model: CMDP, choice: Ints, pairs: Ints, targets: Ints) -> Ints:
+    """`choice`, but each state that can reach a target through `pairs` sets out on its likeliest way there."""
     entries, indptr = take_rows(model.transitions.indptr, pairs)
     pair = pairs[row_of_entry(indptr)]
     source, target = model.pair_state[pair], model.transitions.indices[entries]
@@ -61,7 +61,9 @@ def steer(model: CMDP, pairs: Ints, targets: Ints) -> Ints:
     distance: Floats = dijkstra(backward, indices=targets, min_only=True)
     useful = (distance[target] < distance[source]).nonzero()[0]
     best = least_per_group(source[useful], distance[target[useful]] + length[useful])
-    return pair[useful[best]]
+    result = choice.astype(np.intp)
+    result[source[useful[best]]] = pair[useful[best]]
+    return result
 
 
 def _successors(model: CMDP, pairs: Ints) -> tuple[Ints, Ints]:

@@ -63,7 +63,7 @@ def relative_value_iteration(
     model, discount, sign = problem.model, problem.discount, float(problem._signs[0])
     cost = problem._costs[0] + prices @ problem._costs[1:]
     values = np.zeros(model.num_states) if bias is None else sign * np.asarray(bias, dtype=float)
-    first, moving = model._first_pair[:-1], -model._flow.data[model._flow.indptr[:-1]]
+    first, moving = model._first_pair[:-1], model._leaving()
     rounding = 8 * tolerances.EPSILON * (np.maximum.reduceat(moving, first) if discount is None else 1.0)
     sweeps, skipped_with = 0, None
 

@@ -107,7 +107,7 @@ def _least_total(model: CMDP, ends: EndComponents, drift: Floats) -> float:
     node = np.where(outside, ends.count + outside.cumsum() - 1, ends.component)
     size, moves = int(node.max()) + 1, (~ends.inside).nonzero()[0]
     merge = csr_array((np.ones(len(node)), (np.arange(len(node)), node)), shape=(len(node), size))
-    moving = -model._flow.data[model._flow.indptr[moves]]
+    moving = model._leaving(moves)
     unit = float((-drift / moving).max())
     margin = np.minimum(drift / unit - moving, 1e6)  # a little worse than the truth, to absorb rounding
     state = np.append(np.arange(ends.count), node[model.pair_state[moves]])

@@ -50,9 +50,8 @@ class OccupationProgram:
             raise InputError("the occupation has no value; solve a feasible CVXPY problem with it first")
         model, measure = self.model, np.asarray(self.occupation.value)
         staying = np.where(measure > NOISE * measure.sum(), measure, 0.0)
-        choice = model._first_pair[:-1].astype(np.intp)
-        ways = steer(model, np.arange(model.num_pairs), np.unique(model.pair_state[staying > 0]))
-        choice[model.pair_state[ways]] = ways
+        visited = np.unique(model.pair_state[staying > 0])
+        choice = steer(model, model._first_pair[:-1], np.arange(model.num_pairs), visited)
         policy = policy_from(model, choice, staying, None if self._passage is None else self._passage.value)
         miss = np.abs(evaluate(policy, discount=self.discount).occupation - measure).max() / measure.sum()
         if miss > tolerance:

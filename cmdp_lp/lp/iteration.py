@@ -79,8 +79,7 @@ class Point:
     def noise(self, weights: Floats, pairs: Ints) -> Floats:
         """The size up to which these pairs' reduced costs are rounding, or too small to matter."""
         problem, sizes = self.problem, np.abs(weights)
-        flow = problem.model._flow
-        moving = -flow.data[flow.indptr[pairs]] + (problem.discount is not None) / problem._horizon
+        moving = problem.model._leaving(pairs) + (problem.discount is not None) / problem._horizon
         terms = sizes @ np.abs(problem._costs.take(pairs, axis=1))
         terms += moving * (sizes @ np.abs(self.bias.take(problem.model.pair_state[pairs], axis=1)))
         return 4 * tolerances.EPSILON * terms + 0.1 * tolerances.TIE * (sizes @ self.sizes) / problem._horizon
@@ -182,10 +181,7 @@ class PolicyIteration:
         if not behind.any():
             return self._switch(point.choice, (drift < 0).nonzero()[0], drift)
         pairs = (ends.inside & behind[self.model.pair_state]).nonzero()[0]
-        ways = steer(self.model, pairs, (~behind).nonzero()[0])
-        choice = point.choice.copy()
-        choice[self.model.pair_state[ways]] = ways
-        return choice
+        return steer(self.model, point.choice, pairs, (~behind).nonzero()[0])
 
 
 def exact_change(problem: Problem, bias: Floats) -> tuple[float, Floats, Floats]:
@@ -242,8 +238,7 @@ def gain_drift(point: Point, weights: Floats, slack: float = 1.0) -> Floats | No
     gain, noise = weights @ point.gain, slack * _gain_noise(point, weights)
     if len(gain) == 1 or gain.max() - gain.min() <= noise:
         return None
-    flow = point.problem.model._flow
-    moving = -flow.data[flow.indptr[:-1]]
+    flow, moving = point.problem.model._flow, point.problem.model._leaving()
     drift = (flow @ gain) / np.where(moving > 0, moving, 1.0)
     drift[np.abs(drift) <= noise] = 0.0
     drift[point.choice] = 0.0

@@ -114,7 +114,7 @@ def _vertex(optimum: Optimum, form: program.Form) -> Iterator[Candidate]:
     primal_scale = 1e3 / problem._horizon
     scaled = replace(lp, cost=lp.cost / dual_scale, lower=lp.lower * primal_scale, upper=lp.upper * primal_scale)
     basis = program.policy_basis(problem, layout, point.chain, optimum.edge[0] if optimum.edge else None)
-    result = highs.run(scaled, {**highs.WARM, "simplex_iteration_limit": MAX_WORK // (1000 + len(lp.upper))}, basis)
+    result = _run(scaled, basis)
     if result.status != "optimal":
         return
     multipliers = (-result.dual[len(result.dual) - len(problem.constraints) :] * dual_scale).clip(0) + 0.0
@@ -143,15 +143,18 @@ def _bridged(optimum: Optimum) -> Iterator[Candidate]:
     entering = (model.transitions @ smallest.astype(float)) * ~smallest[model.pair_state]
     priced = np.append(np.ones(len(layout.states) + 1, dtype=bool), optimum.multipliers > 0)
     lp = replace(lp, cost=-entering[layout.pairs], lower=np.where(priced, lp.upper, -np.inf))
-    result = highs.run(lp, {**highs.WARM, "simplex_iteration_limit": MAX_WORK // (1000 + len(lp.upper))})
+    result = _run(lp, None)
     if result.status != "optimal":
         return
     staying, _ = spread(model, layout, result.primal)
-    choice = point.choice.copy()
+    choice = point.choice
     for pairs in (np.arange(model.num_pairs), tied.nonzero()[0]):  # lead there, by tied pairs where possible
-        ways = steer(model, pairs, np.unique(model.pair_state[staying > NEGLIGIBLE]))
-        choice[model.pair_state[ways]] = ways
+        choice = steer(model, choice, pairs, np.unique(model.pair_state[staying > NEGLIGIBLE]))
     yield Candidate(policy_from(model, choice, staying), None, result.pivots, len(layout.states))
+
+
+def _run(lp: highs.Program, basis: highs.Basis | None) -> highs.Result:
+    return highs.run(lp, {**highs.WARM, "simplex_iteration_limit": MAX_WORK // (1000 + len(lp.upper))}, basis)
 
 
 def _region(optimum: Optimum, form: program.Form) -> tuple[Bools, Bools]:

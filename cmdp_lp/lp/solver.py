@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
@@ -89,8 +90,7 @@ def _cold_starts(iteration: PolicyIteration, failures: list[str]) -> Iterator[tu
         else:
             staying, _ = spread(model, layout, result.primal)
             choice = iteration.greedy(-staying)
-            ways = steer(model, np.arange(model.num_pairs), (staying[choice] > 1e-9).nonzero()[0])
-            choice[model.pair_state[ways]] = ways
+            choice = steer(model, choice, np.arange(model.num_pairs), (staying[choice] > 1e-9).nonzero()[0])
             multipliers = (-result.dual[len(result.dual) - len(problem.constraints) :]).clip(0)
             yield Guess(choice, multipliers), (pivots, len(layout.states))
             yield None, (pivots, len(layout.states))
@@ -114,6 +114,7 @@ def _finish(iteration: PolicyIteration, optimum: Optimum, cold_run: tuple[int, i
     if len(problem.constraints) == 1:
         optimum, span = widen(iteration, optimum)
     why: str | None = None
+    own_bound = cache(partial(dual_bound, optimum.point, optimum.multipliers))  # the same for every candidate
     for candidate in candidates(optimum):
         try:
             evaluation = evaluate(candidate.policy, discount=problem.discount)
@@ -129,7 +130,7 @@ def _finish(iteration: PolicyIteration, optimum: Optimum, cold_run: tuple[int, i
         ]:
             if multipliers is None:
                 continue
-            lower = dual_bound(optimum.point, multipliers, refine=refine)
+            lower = dual_bound(optimum.point, duals) if multipliers is duals else own_bound(refine=refine)
             why = fault(problem, evaluation.values, evaluation.occupation, lower)
             if why is None:
                 pivots, states = cold_run or (0, candidate.states)

@@ -36,6 +36,10 @@ class Grid:
         return f"channel {channel}, attempts {attempts}" if self.fading else f"attempts {attempts}"
 
 
+def state_in_words(state: tuple[int, ...]) -> str:
+    return ", ".join(map("{} {}".format, ("age", "attempts", "channel"), state))
+
+
 def grid_of(policy: Policy, occupation: Floats) -> Grid:
     model, states = policy.model, link_states(policy.model)
     table = LinkPolicy.of(policy).table[0]

@@ -15,6 +15,7 @@ from ..core.model import CMDP
 from ..formats.files import PathLike, write_text
 from ..lp.frontier import Frontier, expect_frontier
 from ..studies.duality import Prices, along
+from .grid import state_in_words
 from .records import plain
 
 MAX_STATES = 300
@@ -129,10 +130,7 @@ def _layout(model: CMDP, occupation: Floats) -> tuple[Bools, dict[str, Any]]:
     return shown, {
         "link": True,
         "fading": fading,
-        "names": [
-            ", ".join(map("{} {}".format, ("age", "attempts", "channel"), states[k]))
-            for k in shown.nonzero()[0].tolist()
-        ],
+        "names": [state_in_words(states[k]) for k in shown.nonzero()[0].tolist()],
         "column": age[shown],
         "row": (channel * (most + 1) + attempts)[shown],
         "rows": [f"{c}, {r}" if fading else str(r) for c in range(states.channels) for r in range(most + 1)],

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..core.errors import InputError
-from ..formats.files import PathLike, check_writable, replacing
+from ..formats.files import PathLike, replacing
 from .text import printable
 
 if TYPE_CHECKING:
@@ -40,7 +40,6 @@ def literal(name: object) -> str:
 def check_figure_name(path: PathLike) -> None:
     if Path(path).suffix.lower() not in FORMATS:
         raise InputError(f"cannot draw to {path}: its name must end in {', '.join(FORMATS)}")
-    check_writable(path)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from ..core.evaluation import evaluate
 from ..core.policy import Mixture, Policy, draws
 from ..core.solution import Check, ConstraintResult, Solution
 from ..lp.frontier import Frontier
-from .grid import grid_of, grid_text
+from .grid import grid_of, grid_text, state_in_words
 from .text import chances, columns, plural
 
 MAX_STATES_SHOWN = 12
@@ -108,7 +108,7 @@ def _randomized(policy: Policy, is_link: bool) -> str:
     states = list(policy.randomized.items())
     lines = []
     for state, actions in states[:4]:
-        where = ", ".join(map("{} {}".format, ("age", "attempts", "channel"), state)) if is_link else f"state {state}"
+        where = state_in_words(state) if is_link else f"state {state}"
         lines.append([f"Randomizes at {where}: {chances(actions)}."])
     lines += [[f"And in {plural(len(states) - 4, 'more state')}."]] * (len(states) > 4)
     return columns(lines or [["It never randomizes."]], indent=2)
