@@ -11,9 +11,9 @@ from ..core.problem import Constraint, Problem
 from ..lp.frontier import Frontier, assemble, check_range, trace
 from ..lp.walk import Corner
 from .link import Link
-from .model import link_states
+from .model import MAX_AGE_CAP, link_states
 from .policy import evaluate_on, model_of
-from .solver import MAX_GROWTHS, check_budget, continued, link_problem, outline_of
+from .solver import MAX_GROWTHS, check_budget, checked_cap, continued, link_problem, outline_of
 from .tail import cap_block, excess
 
 MAX_WORK = 2e9
@@ -25,11 +25,12 @@ def link_frontier(link: Link, low: float, high: float, age_cap: int | None) -> F
     check_budget(link, high)
     check_range(low, high)
     sketch = outline_of(link, low)
-    work = sketch.threshold * sketch.cap * (link.rmax + 1) * link._channel.size
+    ages = sketch.cap if age_cap is None else min(checked_cap(age_cap), MAX_AGE_CAP)  # past that, solve refuses
+    work = sketch.threshold * ages * (link.rmax + 1) * link._channel.size
     if work > MAX_WORK:
         raise InputError(
             f"the frontier down to cmax {low:g} needs {work:.1e} ages × states, past the limit of "
-            f"{MAX_WORK:.0e}; start it at a larger budget"
+            f"{MAX_WORK:.0e}; start it at a larger budget, or lower the age cap"
         )
     tightest = link.solve(low, age_cap=age_cap)
     cap = tightest.age_cap

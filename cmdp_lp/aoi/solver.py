@@ -44,7 +44,7 @@ def solve_link(link: Link, cmax: float, subject_to: Constraints, age_cap: int | 
     constraints, penalties = _constraints(link, cmax, subject_to)
     sketch = outline_of(link, min(limit.bound for limit in constraints if limit.name in ("transmissions", "energy")))
     if age_cap is not None:
-        return _solve_at_users_cap(link, cmax, subject_to, sketch, age_cap, cold)
+        return _solve_at_users_cap(link, cmax, constraints, penalties, sketch, checked_cap(age_cap), cold)
 
     cap, previous = first_cap(link, sketch, penalties), None
     for _ in range(MAX_GROWTHS):
@@ -62,11 +62,15 @@ def solve_link(link: Link, cmax: float, subject_to: Constraints, age_cap: int | 
 
 
 def link_problem(link: Link, cmax: float, subject_to: Constraints, age_cap: int) -> Problem:
+    return _problem(link, *_constraints(link, cmax, subject_to), checked_cap(age_cap))
+
+
+def checked_cap(age_cap: int) -> int:
     if not (isinstance(age_cap, Integral) and age_cap >= 2):
         raise InputError(
             f"the age cap must be a whole number from 2 up (or left out, for an automatic one), not {age_cap!r}"
         )
-    return _problem(link, *_constraints(link, cmax, subject_to), int(age_cap))
+    return int(age_cap)
 
 
 def check_budget(link: Link, cmax: float) -> None:
@@ -169,17 +173,23 @@ def _gives_up(capped: Solution) -> bool:
 
 
 def _solve_at_users_cap(
-    link: Link, cmax: float, subject_to: Constraints, sketch: Outline, cap: int, cold: bool
+    link: Link,
+    cmax: float,
+    constraints: list[Constraint],
+    penalties: list[Penalty],
+    sketch: Outline,
+    cap: int,
+    cold: bool,
 ) -> LinkSolution:
-    problem = link_problem(link, cmax, subject_to, cap)
+    problem = _problem(link, constraints, penalties, cap)
     capped = solve_from(problem, _guess(problem, sketch), cold=cold)
-    solution = _lift(link, cmax, capped, _constraints(link, cmax, subject_to)[1])
+    solution = _lift(link, cmax, capped, penalties)
     if _fault(solution) is None:
         return solution
 
     broken = fault(problem, solution.values, solution.occupation, solution.objective)
     if _gives_up(capped) or not math.isfinite(solution.objective) or broken:
-        works = solve_link(link, cmax, subject_to, None, False).age_cap
+        works = solve_link(link, cmax, constraints[1:], None, False).age_cap
         cause = (
             f"with the cap lifted, {broken}"
             if broken and math.isfinite(solution.objective) and not _gives_up(capped)

@@ -221,6 +221,7 @@ class Chain:
         for _ in range(3):
             if weights.max() > (RARE_REFERENCE if sound else 2.0):
                 self.references = self._one_per_class(-weights)
+                self._leaks = np.full(self._size, np.inf)  # the factors in hand are for the old references
             elif sound:
                 break
             sound = self._factorize("plain") or self._mend()

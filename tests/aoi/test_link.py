@@ -203,3 +203,8 @@ def test_a_second_bound_on_the_transmissions():
 
 def test_a_value_too_small_for_relative_accuracy_says_so():
     assert "below 1e-12" in PAPER.solve(0.4, subject_to="age>30<=0").warnings[0]
+
+
+def test_constraints_given_as_an_iterator_are_kept_under_a_users_cap():
+    solution = PAPER.solve(0.4, subject_to=iter(["age>8<=0.002"]), age_cap=60)
+    assert [limit.name for limit in solution.constraints] == ["transmissions", "age>8"]

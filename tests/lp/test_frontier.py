@@ -81,3 +81,7 @@ def test_refusals():
         Link.exponential().frontier(0.5, 0.2)
     with pytest.raises(InputError, match="limit"):
         Link.exponential().frontier(1e-5)
+    with pytest.raises(InputError, match="ages × states"):
+        Link.exponential().frontier(1e-3, age_cap=1_000_000)
+    with pytest.raises(InputError, match="whole number"):
+        Link.exponential().frontier(0.3, age_cap="auto")
